@@ -1,0 +1,33 @@
+import { IntrinsicException } from '@nestjs/common';
+import { userOfRequest } from './http.transport.js';
+import { fieldOf, propertyOf, type Refusal, refusalOf, type Transport } from './transport.js';
+
+// Without a code, Apollo would label a refusal INTERNAL_SERVER_ERROR.
+const CODES: Record<number, string> = { 401: 'UNAUTHENTICATED', 404: 'NOT_FOUND' };
+
+/** Not an `HttpException`, whose code the Apollo driver overwrites. Intrinsic, so not logged. */
+class GraphQLRefusal extends IntrinsicException {
+  readonly extensions: Refusal;
+
+  constructor(refusal: Refusal) {
+    super(refusal.message);
+    this.extensions = { code: CODES[refusal.statusCode] ?? 'FORBIDDEN', ...refusal };
+  }
+}
+
+// A resolver takes (parent, arguments, context, info); a federation reference resolver takes
+// (reference, context, info), with one `info` for all the references of a request.
+const isReference = (args: readonly unknown[]): boolean => args.length === 3;
+const request = (args: readonly unknown[]): unknown =>
+  propertyOf(args[isReference(args) ? 1 : 2], 'req');
+
+export const graphql: Transport = {
+  noun: 'argument',
+  decorator: '@Args',
+  declaresOptional: true,
+  request,
+  user: (args) => userOfRequest(request(args)),
+  param: (args, name) => fieldOf(args[isReference(args) ? 0 : 1], name) ?? undefined,
+  anchor: (args) => args[isReference(args) ? 0 : 3],
+  refusal: (exception) => new GraphQLRefusal(refusalOf(exception)),
+};

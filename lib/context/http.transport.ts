@@ -1,0 +1,25 @@
+import { fieldOf, propertyOf, type Transport } from './transport.js';
+
+/** Node's own request. Fastify wraps it, and hands only this one to middleware. */
+export function rawRequest(request: unknown): unknown {
+  return propertyOf(request, 'raw') ?? request;
+}
+
+export function userOfRequest(request: unknown): unknown {
+  const user = propertyOf(request, 'user');
+  return user === undefined ? propertyOf(rawRequest(request), 'user') : user;
+}
+
+export const http: Transport = {
+  noun: 'route parameter',
+  decorator: '@Param',
+  declaresOptional: true,
+  request: (args) => args[0],
+  user: (args) => userOfRequest(args[0]),
+  param(args, name) {
+    const value = fieldOf(propertyOf(args[0], 'params'), name);
+    // Express gives a wildcard as its segments.
+    return Array.isArray(value) ? value.join('/') : value;
+  },
+  anchor: (args) => args[0],
+};

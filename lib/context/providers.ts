@@ -1,0 +1,45 @@
+import type { ModulesContainer } from '@nestjs/core';
+import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
+import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
+
+export type Provider = InstanceWrapper<unknown>;
+
+/** Any class, abstract or with a private constructor too. */
+export type Class<T = unknown> = Function & { prototype: T };
+
+export function providersOf(modules: ModulesContainer): Provider[] {
+  return [...modules.values()].flatMap((module) => [...module.providers.values()]);
+}
+
+/** Before Nest has built a provider, its instance is a shell whose constructor never ran. */
+export function isBuilt(provider: Provider): boolean {
+  return provider.getInstanceByContextId(STATIC_CONTEXT).isResolved === true;
+}
+
+/** A class and its ancestors, nearest first. */
+export function lineageOf(type: Class): Class[] {
+  const lineage: Class[] = [];
+  for (let at = type; at.prototype; at = Object.getPrototypeOf(at) as Class) lineage.push(at);
+  return lineage;
+}
+
+/** Tells a class from a function that is meant to be called. */
+export function isClass(value: unknown): value is Class {
+  return typeof value === 'function' && /^class\b/.test(Function.prototype.toString.call(value));
+}
+
+export function classOf(instance: object): Class | undefined {
+  return (Object.getPrototypeOf(instance) as { constructor?: Class } | null)?.constructor;
+}
+
+/** The names of a class's methods, inherited ones too. No getter is run. */
+export function methodsOf(type: Class): string[] {
+  const names = lineageOf(type).flatMap(({ prototype }) =>
+    Object.getOwnPropertyNames(prototype).filter(
+      (name) =>
+        name !== 'constructor' &&
+        typeof Object.getOwnPropertyDescriptor(prototype, name)!.value === 'function',
+    ),
+  );
+  return [...new Set(names)];
+}
