@@ -1,0 +1,26 @@
+import { ask, type Question } from './ask.js';
+
+/** Holds back the questions of several checks until each has asked or ended, then asks once. */
+export class Batch {
+  private readonly questions: Question[] = [];
+  private readonly answers: Promise<boolean[]>;
+  private release!: () => void;
+
+  constructor(private running: number) {
+    this.answers = new Promise<void>((resolve) => (this.release = resolve)).then(() =>
+      ask(this.questions),
+    );
+  }
+
+  /** Asks for one check, which must not also call `pass`. */
+  ask(question: Question): Promise<boolean> {
+    const index = this.questions.push(question) - 1;
+    this.pass();
+    return this.answers.then((answers) => answers[index]!);
+  }
+
+  /** One check has ended without a question. */
+  pass(): void {
+    if (--this.running === 0) this.release();
+  }
+}

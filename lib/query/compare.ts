@@ -1,0 +1,158 @@
+import { isDate } from './columns.js';
+import type { Field } from './shape.js';
+
+/** Two values differ, but only the database knows which comes first. */
+export const UNEQUAL = Number.NaN;
+
+/** Below, at or above zero, or `UNEQUAL`. `undefined` where memory cannot be sure. */
+export type Order = number | undefined;
+
+export const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
+export const INTEGER = /^(0|-?[1-9]\d*)$/;
+export const DATE = /^\d{4}-\d\d-\d\d$/;
+const PRINTABLE = /^[ -~]*$/;
+const TWO_HOURS = 7_200_000;
+
+/** Compares two values that are not NULL as the column's database would. */
+export function compare(stored: unknown, value: unknown, field: Field): Order {
+  switch (field.kind) {
+    case 'integer':
+      return compareAs(toInteger, stored, value);
+    case 'boolean':
+      return compareAs(toBit, stored, value);
+    case 'decimal':
+      return compareAs(toExactNumber, stored, value);
+    case 'double':
+      return compareAs(
+        (one) => (Number.isFinite(one) ? (one as number) : undefined),
+        stored,
+        value,
+      );
+    case 'date':
+      return compareAs((one) => (isText(one, DATE) ? one : undefined), stored, value);
+    case 'instant':
+      return isDate(stored) && isDate(value) ? compareInstants(stored, value, field) : undefined;
+    case 'text':
+    case 'enum':
+    case 'uuid': {
+      const text = typeof stored === 'number' ? String(stored) : stored;
+      const areTexts = typeof text === 'string' && typeof value === 'string';
+      return areTexts ? compareTexts(text, value, field) : undefined;
+    }
+    case 'plain':
+      if (isDate(stored) && isDate(value)) return stored.getTime() - value.getTime();
+      if (typeof stored !== typeof value || typeof value === 'object') return undefined;
+      if (typeof value === 'string') return stored === value ? 0 : UNEQUAL;
+      return Number.isNaN(stored) ? undefined : order(stored as number, value as number);
+    default:
+      return undefined;
+  }
+}
+
+/** Whether text matches a LIKE pattern, where no collation could say otherwise. */
+export function like(
+  stored: unknown,
+  pattern: unknown,
+  anyCase: boolean,
+  field: Field,
+): boolean | undefined {
+  const isSimple =
+    isText(stored, PRINTABLE) && isText(pattern, PRINTABLE) && !pattern.includes('\\');
+  const isComparable = field.kind === 'plain' || (field.kind === 'text' && isOrdinary(field));
+  if (!isSimple || !isComparable) return undefined;
+  if (matchesPattern(stored, pattern)) return true;
+  if (field.dialect === 'mysql') {
+    return matchesPattern(fold(stored), fold(pattern)) ? undefined : false;
+  }
+  const ignoresCase = anyCase || field.dialect === 'sqlite';
+  return ignoresCase && matchesPattern(stored.toLowerCase(), pattern.toLowerCase());
+}
+
+function order<T>(a: T, b: T): number {
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+function compareAs<T>(read: (value: unknown) => T | undefined, a: unknown, b: unknown): Order {
+  const left = read(a);
+  const right = read(b);
+  return left === undefined || right === undefined ? undefined : order(left, right);
+}
+
+function isText(value: unknown, pattern: RegExp): value is string {
+  return typeof value === 'string' && pattern.test(value);
+}
+
+function toInteger(value: unknown): number | bigint | undefined {
+  if (Number.isSafeInteger(value) || typeof value === 'bigint') return value as number | bigint;
+  return isText(value, INTEGER) ? BigInt(value) : undefined;
+}
+
+function toBit(value: unknown): number | undefined {
+  return typeof value === 'boolean' || value === 0 || value === 1 ? Number(value) : undefined;
+}
+
+/** A double tells apart all decimals of up to 15 digits. */
+function toExactNumber(value: unknown): number | undefined {
+  const text = typeof value === 'number' ? String(value) : value;
+  const isExact = isText(text, /^-?\d+(\.\d+)?$/) && text.replace(/\D/g, '').length <= 15;
+  return isExact ? Number(text) : undefined;
+}
+
+function compareInstants(stored: Date, value: Date, { column, dialect }: Field): Order {
+  const gap = stored.getTime() - value.getTime();
+  const hasFourDigits = (date: Date): boolean =>
+    date.getFullYear() > 1000 && date.getFullYear() < 9999;
+  if (dialect === 'other' || !hasFourDigits(stored) || !hasFourDigits(value)) return undefined;
+  // A column without a time zone repeats an hour when the clocks go back.
+  if (Math.abs(gap) <= TWO_HOURS && stored.getTimezoneOffset() !== value.getTimezoneOffset()) {
+    return undefined;
+  }
+  if (gap !== 0) return gap;
+  // SQLite compares text, which its own clock writes without milliseconds.
+  if (dialect === 'sqlite') return stored.getMilliseconds() === 0 ? undefined : 0;
+  // The column may hold microseconds that a Date has lost.
+  return (column!.precision ?? (dialect === 'mysql' ? 0 : 6)) <= 3 ? 0 : undefined;
+}
+
+function compareTexts(stored: string, value: string, field: Field): Order {
+  const { dialect, kind } = field;
+  if (kind === 'uuid' && dialect !== 'sqlite') {
+    if (!UUID.test(stored) || !UUID.test(value)) return undefined;
+    if (stored.toLowerCase() !== value.toLowerCase()) return UNEQUAL;
+    return stored === value || field.type === 'uuid' ? 0 : undefined;
+  }
+  if (stored === value) return 0;
+  if (!isOrdinary(field)) return undefined;
+  const arePrintable = PRINTABLE.test(stored) && PRINTABLE.test(value);
+  if (dialect === 'sqlite' && arePrintable) return order(stored, value);
+  if (dialect !== 'mysql')
+    return value.isWellFormed() && !value.includes('\0') ? UNEQUAL : undefined;
+  return arePrintable && fold(stored).trimEnd() !== fold(value).trimEnd() ? UNEQUAL : undefined;
+}
+
+/** Whether the column compares text in its database's usual way. */
+function isOrdinary({ column, dialect, type }: Field): boolean {
+  if (dialect === 'other') return false;
+  if (dialect === 'mysql') return true;
+  const pads = dialect === 'postgres' && type === 'character';
+  return !column!.collation && type !== 'citext' && !pads;
+}
+
+/** Merges the ASCII letters that any MySQL collation takes for one, Roman and Lithuanian too. */
+function fold(text: string): string {
+  return text.toLowerCase().replace(/[jy]/g, 'i').replace(/[vw]/g, 'u');
+}
+
+/** Returns only to the last `%`, so no pattern can take exponential time as a RegExp could. */
+function matchesPattern(text: string, pattern: string): boolean {
+  let [inText, inPattern, afterWildcard, retryAt] = [0, 0, -1, 0];
+  while (inText < text.length) {
+    const wanted = pattern[inPattern];
+    if (wanted === '%') [afterWildcard, retryAt] = [++inPattern, inText];
+    else if (wanted === '_' || wanted === text[inText])
+      [inText, inPattern] = [inText + 1, inPattern + 1];
+    else if (afterWildcard < 0) return false;
+    else [inText, inPattern] = [++retryAt, afterWildcard];
+  }
+  return /^%*$/.test(pattern.slice(inPattern));
+}

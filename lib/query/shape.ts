@@ -1,0 +1,75 @@
+import {
+  type Column,
+  type Dialect,
+  dialectOf,
+  type Kind,
+  kindOfColumn,
+  type Relation,
+  typeOf,
+} from './columns.js';
+import type { DataSource, EntityMetadata } from './typeorm.types.js';
+
+/** A column, with what its values' comparison depends on worked out once. */
+export interface Field {
+  readonly path: readonly string[];
+  /** Absent for a plain row, which no data source knows. */
+  readonly column?: Column;
+  readonly kind: Kind | 'plain';
+  readonly type: string;
+  readonly dialect: Dialect;
+  /** The column is not selected by default, and the class gives it a value all the same. */
+  readonly masked?: boolean;
+}
+
+/** The properties that a condition may name on one entity, by their dotted paths. */
+export class Shape {
+  private static readonly shapes = new WeakMap<EntityMetadata, Shape>();
+
+  readonly fields = new Map<string, Field>();
+  readonly relations = new Map<string, Relation>();
+  readonly embeddeds = new Set<string>();
+
+  private constructor(
+    readonly metadata: EntityMetadata,
+    readonly source: DataSource,
+  ) {
+    const hasHidden = metadata.columns.some(({ isSelect }) => !isSelect);
+    const blank = hasHidden
+      ? (metadata.create(undefined, { fromDeserializer: true }) as object)
+      : {};
+    for (const column of metadata.columns) {
+      this.fields.set(column.propertyPath, {
+        path: column.propertyPath.split('.'),
+        column,
+        kind: column.isVirtualProperty ? 'other' : kindOfColumn(column, source),
+        type: typeOf(column, source),
+        dialect: dialectOf(source),
+        masked: !column.isSelect && column.getEntityValue(blank) !== undefined,
+      });
+    }
+    for (const relation of metadata.relations) this.relations.set(relation.propertyPath, relation);
+    for (const { propertyPath } of metadata.allEmbeddeds) this.embeddeds.add(propertyPath);
+  }
+
+  static of(metadata: EntityMetadata, source: DataSource): Shape {
+    let shape = Shape.shapes.get(metadata);
+    if (!shape) Shape.shapes.set(metadata, (shape = new Shape(metadata, source)));
+    return shape;
+  }
+
+  fieldOf(column: Column): Field {
+    return this.fields.get(column.propertyPath)!;
+  }
+
+  across(relation: Relation): Shape {
+    return Shape.of(relation.inverseEntityMetadata, this.source);
+  }
+
+  names(): string[] {
+    return [...this.fields.keys(), ...this.relations.keys(), ...this.embeddeds];
+  }
+}
+
+export function plainField(name: string): Field {
+  return { path: [name], kind: 'plain', type: '', dialect: 'other' };
+}
