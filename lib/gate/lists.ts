@@ -1,0 +1,118 @@
+import type { MaybePromise } from '../context/maybe-promise.js';
+import { Batch } from '../query/batch.js';
+import { byClass, predicateOf } from '../query/conditions.js';
+import { type Entity, nameOf } from '../query/entities.js';
+import { EVERYTHING, NOTHING, type Predicate } from '../query/predicate.js';
+import type { Decision } from './decision.js';
+import type { Evaluator } from './evaluator.js';
+import type { Ability } from './gate.js';
+import { badCondition, type Mode, recordMode } from './mode.js';
+
+/** The rows of an entity for which the check would say yes. */
+export async function allowedRows(
+  evaluator: Evaluator,
+  user: unknown,
+  ability: Ability,
+  entity: Entity,
+  args: readonly unknown[],
+): Promise<Predicate> {
+  const parts: [Entity, Predicate][] = [];
+  // With table inheritance, each subclass may have a policy of its own.
+  for (const member of evaluator.entities.family(entity)) {
+    parts.push([member, await allowedOfClass(evaluator, user, ability, member, args)]);
+  }
+  return parts.length === 1 ? parts[0]![1] : byClass(entity, parts);
+}
+
+/**
+ * Runs the ordinary check on a stand-in that no rule may read, taking its condition as met. If
+ * that ends in a yes, it would for every record that meets the condition, and for no other.
+ */
+async function allowedOfClass(
+  evaluator: Evaluator,
+  user: unknown,
+  ability: Ability,
+  entity: Entity,
+  args: readonly unknown[],
+): Promise<Predicate> {
+  let rows = EVERYTHING;
+  let running = '';
+  let misuse: Error | undefined;
+  const standIn = unreadable(
+    entity,
+    (property) => (misuse ??= cannotFilter(running, entity, property)),
+  );
+  const mode: Mode = {
+    waits: true,
+    emits: false,
+    tracer: { start: (source) => (running = source), finish() {} },
+    settle({ conditions }, source) {
+      try {
+        rows = predicateOf(conditions, entity);
+      } catch (error) {
+        throw misuse ?? badCondition(source, error);
+      }
+      return true;
+    },
+  };
+  evaluator.entities.remember(standIn, entity);
+  const { allowed } = await evaluator.decide(user, ability, [standIn, ...args], mode);
+  // A rule may have caught the error, and answered by guesswork.
+  if (misuse) throw misuse;
+  return allowed ? rows : NOTHING;
+}
+
+function unreadable({ model }: Entity, refuse: (property: string | undefined) => Error): object {
+  const blank =
+    typeof model === 'function' ? (Object.create(model.prototype as object) as object) : {};
+  const read = (_target: object, property?: string | symbol): never => {
+    throw refuse(typeof property === 'string' ? property : undefined);
+  };
+  // These tell what kind of thing it is, which is the same for every row.
+  const isAboutKind = (property: string | symbol): boolean =>
+    ['constructor', 'then', '@instanceof'].includes(property as string);
+  return new Proxy(blank, {
+    get: (target, property) =>
+      isAboutKind(property) ? (Reflect.get(target, property) as unknown) : read(target, property),
+    has: read,
+    ownKeys: read,
+    getOwnPropertyDescriptor: read,
+  });
+}
+
+function cannotFilter(source: string, { model }: Entity, property: string | undefined): Error {
+  const name = nameOf(model);
+  return new Error(
+    `${source} reads ${property ? `'${property}' of ` : ''}the record, so it cannot filter a list of ${name}. ` +
+      `Answer with a condition instead: return where<${name}>({ ${property ?? 'authorId'}: … }).`,
+  );
+}
+
+/** One ability for many records, with at most one query for all that memory cannot settle. */
+export function decideEach(
+  evaluator: Evaluator,
+  user: unknown,
+  ability: Ability,
+  checks: readonly (readonly unknown[])[],
+): Promise<Decision[]> {
+  const batch = new Batch(checks.length);
+  const decisions = checks.map((args): MaybePromise<Decision> => {
+    let asked = false;
+    const mode = recordMode(evaluator.entities, (question) => {
+      asked = true;
+      return batch.ask(question);
+    });
+    const end = (): void => (asked ? undefined : batch.pass());
+    let decision;
+    try {
+      decision = evaluator.decide(user, ability, args, mode);
+    } catch (error) {
+      // Rejected and not thrown, so that Promise.all also takes on the checks before this one.
+      decision = Promise.reject(error as Error);
+    }
+    if (decision instanceof Promise) return decision.finally(end);
+    end();
+    return decision;
+  });
+  return Promise.all(decisions as Promise<Decision>[]);
+}

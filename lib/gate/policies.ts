@@ -1,0 +1,136 @@
+import { isThenable } from '../context/maybe-promise.js';
+import { type Class, classOf, lineageOf } from '../context/providers.js';
+import { canonical, type Entities, isModel, type Model, nameOf } from '../query/entities.js';
+import type { Instances } from './instances.js';
+import { modelOfPolicy, modelsUsingPolicies, usedPolicy } from './policy.decorator.js';
+import { PolicyRules } from './policy-rules.js';
+
+/** Which policy answers for a subject. */
+export class Policies {
+  private declared: Class[] | undefined;
+  private readonly built = new Map<Class, PolicyRules>();
+  /** By a record's prototype, or by a model. */
+  private found = new WeakMap<object, PolicyRules | null>();
+
+  constructor(
+    private readonly listed: readonly Class[],
+    private readonly instances: Instances,
+    private readonly entities: Entities,
+  ) {}
+
+  /** The policy for a check's arguments: a record, or a model and then perhaps a row. */
+  forArgs(args: readonly unknown[]): PolicyRules | null {
+    const subject = args[0];
+    if (typeof subject === 'object' && subject !== null) {
+      // The prototype, because a `constructor` property could come from a request's body.
+      const policy = this.found.get(Object.getPrototypeOf(subject) as object);
+      if (policy) return policy;
+    }
+    if (isModel(subject)) {
+      assertSettled(args[1]);
+      return this.forModel(subject);
+    }
+    return typeof subject === 'object' && subject !== null ? this.forRecord(subject) : null;
+  }
+
+  forModel(model: Model): PolicyRules | null {
+    let policy = this.found.get(model);
+    if (policy === undefined) this.found.set(model, (policy = this.search(canonical(model))));
+    return policy;
+  }
+
+  /** Every policy that could answer for a subject of unknown class. */
+  all(): PolicyRules[] {
+    return [...this.built.values()];
+  }
+
+  /** Builds every policy once all providers exist, which reports a wrong set-up. */
+  verify(): void {
+    this.declared = undefined;
+    this.found = new WeakMap();
+    const claimants = new Map<Model | string, Class[]>();
+    for (const type of this.declaredPolicies()) {
+      const model = modelOfPolicy(type);
+      if (model) claimants.set(model, [...(claimants.get(model) ?? []), type]);
+      this.build(type, isModel(model) ? model : undefined);
+    }
+    for (const [model, types] of claimants) {
+      if (typeof model === 'string') single(model, types);
+      else this.forModel(model);
+    }
+    for (const { model } of this.entities.all()) this.forModel(model);
+    for (const model of modelsUsingPolicies) {
+      try {
+        this.forModel(model);
+      } catch {
+        // It may be another app's model. If it is this one's, its first check says what is wrong.
+      }
+    }
+  }
+
+  private forRecord(record: object): PolicyRules | null {
+    assertSettled(record);
+    const type = classOf(record);
+    const policy = typeof type === 'function' && !this.isPolicy(type) ? this.forModel(type) : null;
+    if (policy) {
+      this.found.set(Object.getPrototypeOf(record) as object, policy);
+      return policy;
+    }
+    const origin = this.entities.originOf(record);
+    return origin ? this.forModel(origin.model) : null;
+  }
+
+  private search(subject: Model): PolicyRules | null {
+    if (typeof subject === 'function' && this.isPolicy(subject)) {
+      const model = modelOfPolicy(subject);
+      return this.build(subject, isModel(model) ? model : undefined);
+    }
+    for (const model of typeof subject === 'function' ? lineageOf(subject) : [subject]) {
+      const name = nameOf(model);
+      const claiming = this.declaredPolicies().filter((type) => isFor(modelOfPolicy(type), model));
+      const used = usedPolicy(model);
+      const type = single(name, [...new Set(used ? [used, ...claiming] : claiming)]);
+      if (type) return this.build(type, model);
+    }
+    return null;
+  }
+
+  private isPolicy(type: Class): boolean {
+    return this.built.has(type) || this.declaredPolicies().includes(type);
+  }
+
+  private build(type: Class, model: Model | undefined): PolicyRules {
+    const policy = this.built.get(type) ?? new PolicyRules(type, model, this.instances);
+    this.built.set(type, policy);
+    return policy;
+  }
+
+  private declaredPolicies(): Class[] {
+    return (this.declared ??= [
+      ...new Set([
+        ...this.listed,
+        ...this.instances.classes().filter((type) => modelOfPolicy(type)),
+      ]),
+    ]);
+  }
+}
+
+function isFor(claim: Model | string | undefined, model: Model): boolean {
+  if (typeof claim === 'string') return claim === nameOf(model);
+  // TypeORM itself tells schemas apart by name.
+  const areSchemas = typeof claim === 'object' && typeof model === 'object';
+  return claim === model || (areSchemas && nameOf(claim) === nameOf(model));
+}
+
+function single(model: string, policies: readonly Class[]): Class | undefined {
+  if (policies.length < 2) return policies[0];
+  const names = policies.map(({ name }) => name).join(' and ');
+  throw new Error(
+    `${model} has more than one policy: ${names}. Only one can answer, so merge them or remove one.`,
+  );
+}
+
+export function assertSettled(subject: unknown): void {
+  if (isThenable(subject))
+    throw new TypeError('The subject of a check is a promise. Await the record first.');
+}

@@ -1,0 +1,90 @@
+import { type Class, classOf, methodsOf } from '../context/providers.js';
+import { isModel, type Model } from '../query/entities.js';
+import { allowsGuest } from './allow-guest.decorator.js';
+import type { Instances } from './instances.js';
+import { type Callable, type Rule, step } from './rule.js';
+
+const NOT_ABILITIES = new Set([
+  'before',
+  'onModuleInit',
+  'onModuleDestroy',
+  'onApplicationBootstrap',
+  'beforeApplicationShutdown',
+  'onApplicationShutdown',
+  ...Object.getOwnPropertyNames(Object.prototype),
+]);
+
+// These are about the class, so a parameter of theirs is not the record and may be optional.
+const CLASS_ABILITIES = new Set(['create', 'viewAny']);
+
+/** The abilities of one policy. */
+export class PolicyRules {
+  readonly names: readonly string[];
+  private readonly rules = new Map<string, Rule>();
+
+  constructor(
+    readonly type: Class,
+    model: Model | undefined,
+    instances: Instances,
+  ) {
+    const policy = instances.of(type) as Record<string, Callable>;
+    const actual = classOf(policy) ?? Object;
+    // A test's override is often a bare object, which keeps the guests of the class it replaces.
+    const isStandIn = actual !== type && !(policy instanceof type);
+    const guests = (name: string): boolean =>
+      allowsGuest(actual, name) || (isStandIn && allowsGuest(type, name));
+
+    const before = step(`${type.name}.before`, guests('before'), (user, ability, args) =>
+      args.length === 1
+        ? policy.before!(user, ability, args[0])
+        : policy.before!(user, ability, ...args),
+    );
+    const opening = typeof policy.before === 'function' ? [before] : [];
+    const own = Object.entries(Object.getOwnPropertyDescriptors(policy))
+      .filter(([, { value }]) => typeof value === 'function' && !instances.isProvided(value))
+      .map(([name]) => name);
+    this.names = [...new Set([...methodsOf(actual), ...own, ...methodsOf(type)])].filter(
+      (name) => !NOT_ABILITIES.has(name),
+    );
+
+    for (const name of this.names) {
+      const source = `${type.name}.${name}`;
+      const declared = policy[name] ?? (type.prototype as Record<string, Callable>)[name]!;
+      const needsRecord = declared.length > 1 && !CLASS_ABILITIES.has(name);
+      const method = step(source, guests(name), (user, _ability, args) => {
+        const subject = args[0];
+        if (!isModel(subject)) {
+          return args.length === 1 ? policy[name]!(user, subject) : policy[name]!(user, ...args);
+        }
+        // `user.teamId === post?.teamId` holds for a user without a team and no post at all.
+        if (needsRecord && (args[1] === undefined || args[1] === null))
+          throw new Error(missingRecord(source));
+        return policy[name]!(user, ...args.slice(1));
+      });
+      const steps = [...opening, policy[name] ? method : step(source, false, () => null)];
+      this.rules.set(name, { steps, policy: { type, model }, needsRecord, chain: undefined });
+    }
+    for (const name of this.names) {
+      const dashed = name.replace(/(?<=.)[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+      if (!this.rules.has(dashed)) this.rules.set(dashed, this.rules.get(name)!);
+    }
+  }
+
+  find(ability: string): Rule | undefined {
+    const rule = this.rules.get(ability);
+    return rule || !ability.includes('-') ? rule : this.rules.get(camelCase(ability));
+  }
+}
+
+/** As Laravel does it, for the spellings that were not worked out in advance. */
+function camelCase(name: string): string {
+  const words = name.split(/[-_ ]/).map((word) => word.charAt(0).toUpperCase() + word.slice(1));
+  return words.join('').replace(/^./, (letter) => letter.toLowerCase());
+}
+
+export function missingRecord(source: string): string {
+  return (
+    `${source} takes a record, but is checked with a class alone. ` +
+    'Pass the record, or give the parameter a default value if it is optional.'
+  );
+}

@@ -1,0 +1,274 @@
+import { isObject, type MaybePromise } from '../context/maybe-promise.js';
+import { kindOf } from '../context/messages.js';
+import { sharedEntity } from '../query/conditions.js';
+import { isModel, isTypeOrm, type Model, nameOf } from '../query/entities.js';
+import { restrictBuilder, restrictFilter } from '../query/restrict.js';
+import type { FindOptionsWhere, SelectQueryBuilder } from '../query/typeorm.types.js';
+import type { AbilityMap, Fitting, Known } from './ability.types.js';
+import type { Decision } from './decision.js';
+import type { Evaluator } from './evaluator.js';
+import type { Ability } from './gate.js';
+import { authorizeInline, type InlineOptions, type InlineRule } from './inline.js';
+import { allowedRows, decideEach } from './lists.js';
+import type { Mode } from './mode.js';
+
+type Abilities<A, Args extends unknown[]> = Known<A, Args[0]> | readonly Known<A, Args[0]>[];
+type Filter<T> = FindOptionsWhere<T> | readonly FindOptionsWhere<T>[] | null;
+
+/** A decision, and each rule and hook that ran on the way to it. */
+export interface Explanation {
+  decision: Decision;
+  steps: { source: string; result: boolean | Decision | null }[];
+}
+
+/** Every check, for one user. `gate.forUser(user)` gives one. */
+export abstract class UserGate {
+  /** @internal */
+  declare protected readonly evaluator: Evaluator;
+
+  /** @internal */
+  protected abstract user(): MaybePromise<unknown>;
+
+  /** @internal */
+  protected abstract userNow(): unknown;
+
+  /** Whether every ability is allowed. Synchronous: it throws if a rule would have to wait. */
+  can<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): boolean {
+    return this.evaluator.test(this.userNow(), abilities, args, false, this.evaluator.now) === true;
+  }
+
+  /** The opposite of `can`. */
+  cannot<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): boolean {
+    return this.evaluator.test(this.userNow(), abilities, args, false, this.evaluator.now) !== true;
+  }
+
+  /** Whether any ability is allowed. Synchronous, like `can`. */
+  canAny<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): boolean {
+    return this.evaluator.test(this.userNow(), abilities, args, true, this.evaluator.now) === true;
+  }
+
+  /** Whether every ability is allowed. */
+  async allows<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): Promise<boolean> {
+    return this.test(abilities, args, false);
+  }
+
+  /** The same as `allows`. */
+  async check<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): Promise<boolean> {
+    return this.test(abilities, args, false);
+  }
+
+  /** Whether at least one ability is denied. */
+  async denies<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): Promise<boolean> {
+    return !(await this.test(abilities, args, false));
+  }
+
+  /** Whether any ability is allowed. */
+  async any<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): Promise<boolean> {
+    return this.test(abilities, args, true);
+  }
+
+  /** Whether every ability is denied. */
+  async none<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): Promise<boolean> {
+    return !(await this.test(abilities, args, true));
+  }
+
+  /** The decision, with its message, code and status. */
+  async inspect<A extends Ability, Args extends unknown[]>(
+    ability: Known<A, Args[0]>,
+    ...args: Fitting<A, Args>
+  ): Promise<Decision> {
+    return this.decide(ability, args, this.evaluator.waiting);
+  }
+
+  /** The decision if it allows. Throws `AuthorizationException` if not. */
+  async authorize<A extends Ability, Args extends unknown[]>(
+    ability: Known<A, Args[0]>,
+    ...args: Fitting<A, Args>
+  ): Promise<Decision> {
+    return (await this.decide(ability, args, this.evaluator.waiting)).authorize();
+  }
+
+  /** The decision, and each step that ran with its answer. */
+  async explain<A extends Ability, Args extends unknown[]>(
+    ability: Known<A, Args[0]>,
+    ...args: Fitting<A, Args>
+  ): Promise<Explanation> {
+    const steps: Explanation['steps'] = [];
+    const decision = await this.decide(ability, args, {
+      ...this.evaluator.waiting,
+      tracer: { start() {}, finish: (source, result) => steps.push({ source, result }) },
+    });
+    return { decision, steps };
+  }
+
+  /** Throws `AuthorizationException` unless the condition holds. No hook runs. */
+  allowIf<User = unknown>(
+    condition: InlineRule<User>,
+    options: InlineOptions = {},
+  ): Promise<Decision> {
+    return authorizeInline('allowIf', condition, options, () => this.user());
+  }
+
+  /** Throws `AuthorizationException` if the condition holds. No hook runs. */
+  denyIf<User = unknown>(
+    condition: InlineRule<User>,
+    options: InlineOptions = {},
+  ): Promise<Decision> {
+    return authorizeInline('denyIf', condition, options, () => this.user());
+  }
+
+  /** Find conditions for the records that the ability allows and that match `filter`. */
+  async where<A extends Ability, T>(
+    ability: Known<A, T>,
+    model: Model<T>,
+    filter?: NoInfer<Filter<T>>,
+    ...args: unknown[]
+  ): Promise<FindOptionsWhere<T>[]> {
+    const entity = isModel(model) ? sharedEntity(this.evaluator.entities.of(model)) : undefined;
+    if (!entity) throw noEntity('where', isModel(model) ? nameOf(model) : kindOf(model));
+    const rows = await allowedRows(this.evaluator, await this.user(), ability, entity, args);
+    return restrictFilter(filter, entity, rows);
+  }
+
+  /** Restricts a query builder to the records that the ability allows, and returns it. */
+  async scope<A extends Ability, T extends object>(
+    ability: Known<A, T>,
+    builder: SelectQueryBuilder<T>,
+    ...args: unknown[]
+  ): Promise<SelectQueryBuilder<T>> {
+    const alias = isTypeOrm(builder, 'SelectQueryBuilder')
+      ? builder.expressionMap.mainAlias
+      : undefined;
+    if (!alias?.hasMetadata) {
+      throw new TypeError(
+        "gate.scope() takes a builder that selects from an entity, such as posts.createQueryBuilder('post').",
+      );
+    }
+    const entity = this.evaluator.entities
+      .all()
+      .find(({ metadata }) => metadata === alias.metadata);
+    if (!entity) throw noEntity('scope', alias.metadata.name);
+    restrictBuilder(
+      builder,
+      entity,
+      await allowedRows(this.evaluator, await this.user(), ability, entity, args),
+    );
+    return builder;
+  }
+
+  /** Whether each ability is allowed, for each record. At most one query an ability. */
+  abilities<A extends Ability, T extends object>(
+    abilities: readonly Known<A, T>[],
+    records: readonly T[],
+    ...args: unknown[]
+  ): Promise<AbilityMap<A>[]>;
+  /** Whether each ability is allowed, for plain rows of a model. */
+  abilities<A extends Ability, T>(
+    abilities: readonly Known<A, T>[],
+    model: Model<T>,
+    rows: readonly object[],
+    ...args: unknown[]
+  ): Promise<AbilityMap<A>[]>;
+  /** Whether each ability is allowed: `{ update: true, delete: false }`. */
+  abilities<A extends Ability, S = undefined>(
+    abilities: readonly Known<A, S>[],
+    subject?: S extends readonly unknown[] ? never : S,
+    ...args: unknown[]
+  ): Promise<AbilityMap<A>>;
+  async abilities(
+    abilities: readonly Ability[],
+    ...args: unknown[]
+  ): Promise<AbilityMap<string> | AbilityMap<string>[]> {
+    if (!Array.isArray(abilities))
+      throw new TypeError(
+        "gate.abilities() takes an array of abilities, such as ['update', 'delete'].",
+      );
+    const at = isModel(args[0]) ? 1 : 0;
+    const page = args[at];
+    const checks = Array.isArray(page)
+      ? Array.from(page, (record) => args.with(at, record))
+      : [args];
+    const user = await this.user();
+
+    const entries = checks.map((): [string, boolean][] => []);
+    for (const ability of abilities as readonly Ability[]) {
+      const decisions = await decideEach(this.evaluator, user, ability, checks);
+      const name = this.evaluator.rules.nameOf(ability);
+      for (const [index, { allowed }] of decisions.entries()) entries[index]!.push([name, allowed]);
+    }
+    const maps = entries.map((pairs) => Object.fromEntries(pairs));
+    return Array.isArray(page) ? maps : maps[0]!;
+  }
+
+  private test(
+    abilities: Ability | readonly Ability[],
+    args: readonly unknown[],
+    any: boolean,
+  ): MaybePromise<boolean> {
+    const { evaluator } = this;
+    const user = this.user();
+    return user instanceof Promise
+      ? user.then((found) => evaluator.test(found, abilities, args, any, evaluator.waiting))
+      : evaluator.test(user, abilities, args, any, evaluator.waiting);
+  }
+
+  private async decide(ability: Ability, args: readonly unknown[], mode: Mode): Promise<Decision> {
+    return this.evaluator.decide(await this.user(), ability, args, mode);
+  }
+}
+
+/** The checks of a user whom the caller has named. */
+export class NamedUserGate extends UserGate {
+  /** @internal */
+  declare protected readonly evaluator: Evaluator;
+  declare private readonly named: unknown;
+
+  /** @internal */
+  constructor(evaluator: Evaluator, user: unknown) {
+    super();
+    if (isObject(user) && typeof user.then === 'function') {
+      throw new TypeError('gate.forUser() was given a promise. Await the user first.');
+    }
+    this.evaluator = evaluator;
+    this.named = user || null;
+  }
+
+  protected user(): unknown {
+    return this.named;
+  }
+
+  protected userNow(): unknown {
+    return this.named;
+  }
+}
+
+function noEntity(method: string, name: string): Error {
+  return new Error(
+    `gate.${method}() needs a TypeORM entity, but no data source that the app provides has ${name}. ` +
+      'Add it to the entities of TypeOrmModule.',
+  );
+}
