@@ -1,0 +1,81 @@
+import { isObject } from '../context/maybe-promise.js';
+import { quote, suggest } from '../context/messages.js';
+import type { Entities, Entity } from '../query/entities.js';
+import { Shape } from '../query/shape.js';
+import { Sql } from '../query/sql.js';
+import type { FindOptionsRelations } from '../query/typeorm.types.js';
+import type { BindingOptions } from './binding-options.js';
+import { isUnstorable, Key } from './key.js';
+import type { ParentLink } from './parent-link.js';
+
+/** Loads one entity's record by its key, in one query. */
+export class EntityFinder {
+  readonly key: Key;
+  private readonly findOptions: { relations?: FindOptionsRelations<object>; withDeleted?: boolean };
+  private readonly family: readonly Entity[];
+
+  constructor(
+    readonly entity: Entity,
+    { key, relations, withDeleted }: BindingOptions,
+    private readonly link: ParentLink | undefined,
+    private readonly entities: Entities,
+  ) {
+    this.key = new Key(entity, key);
+    this.family = entities.family(entity);
+    this.findOptions = { relations, withDeleted };
+    if (relations) assertRelations(relations, Shape.of(entity.metadata, entity.source), '');
+  }
+
+  async find(text: string, value: unknown, parent: object | undefined): Promise<object | null> {
+    const { metadata, source } = this.entity;
+    const sql = new Sql(source);
+    const table = sql.name(metadata.name);
+    let condition = this.key.condition(sql, table, value);
+    if (parent) condition += ` AND ${this.link!.condition(sql, table, parent)}`;
+
+    // findOne() would spend a second query on its limit once a relation is joined.
+    const builder = source
+      .createQueryBuilder<object>(metadata.target, metadata.name)
+      .setFindOptions(this.findOptions)
+      .where(condition, sql.parameters);
+    if (metadata.hasMultiplePrimaryKeys || !this.key.field.column!.isPrimary) {
+      // The key may not be unique, and every database must pick the same row.
+      for (const { propertyPath } of metadata.primaryColumns)
+        builder.addOrderBy(`${metadata.name}.${propertyPath}`);
+      if (builder.expressionMap.joinAttributes.length === 0) builder.limit(1);
+    }
+
+    let record;
+    try {
+      record = await builder.getOne();
+    } catch (error) {
+      if (isUnstorable(error, text)) return null;
+      throw error;
+    }
+    if (record) this.remember(record);
+    return record;
+  }
+
+  private remember(record: object): void {
+    const own = this.family.find(({ model }) => model === record.constructor);
+    this.entities.remember(record, own ?? this.entity);
+  }
+}
+
+function assertRelations(relations: object, shape: Shape, prefix: string): void {
+  for (const [name, nested] of Object.entries(relations)) {
+    const path = prefix + name;
+    const relation = shape.relations.get(path);
+    if (!relation && !shape.embeddeds.has(path)) {
+      throw new Error(
+        `${quote(path)} is no relation of ${shape.metadata.name}.${suggest(path, shape.relations.keys()) || ' Remove it from relations.'}`,
+      );
+    }
+    if (isObject(nested))
+      assertRelations(
+        nested,
+        relation ? shape.across(relation) : shape,
+        relation ? '' : `${path}.`,
+      );
+  }
+}
