@@ -1,0 +1,78 @@
+import {
+  type CallHandler,
+  type CanActivate,
+  type ExecutionContext,
+  Inject,
+  Injectable,
+  type NestInterceptor,
+  Optional,
+} from '@nestjs/common';
+import type { Observable } from 'rxjs';
+import { type Class, lineageOf } from '../context/providers.js';
+import { declarationsOf } from './declarations.js';
+
+/** The app's `Enforcer`. Handler metadata is shared by all apps, so it names classes that inject it. */
+export const ENFORCER = Symbol.for('nestjs-can:enforcer');
+
+interface Enforcing extends CanActivate, NestInterceptor {
+  /** Throws unless the handler's checks will be decided, now or by a later guard. */
+  assertPlanned(context: ExecutionContext): void;
+}
+
+/**
+ * The guard that `@Can` applies. Wherever it is listed, the decision is made once, after every
+ * other guard. In a test, `overrideGuard(CanGuard)` replaces that decision.
+ */
+@Injectable()
+export class CanGuard implements CanActivate {
+  constructor(@Optional() @Inject(ENFORCER) private readonly enforcer?: object) {}
+
+  canActivate(context: ExecutionContext): boolean {
+    if (this.enforcer) (this.enforcer as Enforcing).assertPlanned(context);
+    else assertUnchecked(context.getClass());
+    return true;
+  }
+}
+
+/** Stands last among a handler's guards, and decides for `CanGuard`. */
+@Injectable()
+export class DecidingGuard implements CanActivate {
+  constructor(@Optional() @Inject(ENFORCER) private readonly enforcer?: CanActivate) {}
+
+  canActivate(context: ExecutionContext): ReturnType<CanActivate['canActivate']> {
+    return this.enforcer ? this.enforcer.canActivate(context) : assertUnchecked(context.getClass());
+  }
+}
+
+/** Carries the user into handlers that are not HTTP, and their denials out to the client. */
+@Injectable()
+export class CallInterceptor implements NestInterceptor {
+  constructor(@Optional() @Inject(ENFORCER) private readonly enforcer?: NestInterceptor) {}
+
+  intercept(
+    context: ExecutionContext,
+    next: CallHandler<unknown>,
+  ): Observable<unknown> | Promise<Observable<unknown>> {
+    return this.enforcer ? this.enforcer.intercept(context, next) : next.handle();
+  }
+}
+
+/** The first place in a class or its ancestors that has a check, such as `PostsController.update`. */
+export function firstChecked(type: Class): string | undefined {
+  for (const owner of lineageOf(type)) {
+    for (const [method, { checks }] of declarationsOf(owner) ?? []) {
+      if (checks.length > 0) return method ? `${type.name}.${method}` : type.name;
+    }
+  }
+  return undefined;
+}
+
+export function assertUnchecked(type: Class): true {
+  const place = firstChecked(type);
+  if (!place) return true;
+  throw new Error(
+    `${place} has a check, but the app has no AuthorizationModule to enforce it. ` +
+      "Add AuthorizationModule.forRoot() to the root module's imports, " +
+      'or call overrideGuard(CanGuard) in a unit test.',
+  );
+}

@@ -1,0 +1,43 @@
+import type { Class } from '../context/providers.js';
+import type { Ability } from '../gate/gate.js';
+import type { Model } from '../query/entities.js';
+
+/** One `@Can` or `@CanAny`, as it was written. */
+export interface DeclaredCheck {
+  readonly decorator: 'Can' | 'CanAny';
+  readonly abilities: readonly Ability[];
+  readonly args: readonly unknown[];
+}
+
+/** One `@AuthorizeResource`. */
+export interface DeclaredResource {
+  readonly decorator: 'AuthorizeResource';
+  readonly model: Model;
+  readonly param: string | undefined;
+}
+
+/** What the decorators on one module, class or method say, from top to bottom. */
+export interface Declarations {
+  readonly checks: (DeclaredCheck | DeclaredResource)[];
+  skip: boolean;
+}
+
+// Kept by class and method name, not on the function, which another decorator may replace.
+const DECLARATIONS = Symbol.for('nestjs-can:declarations');
+
+type Declaring = { [DECLARATIONS]?: Map<string | undefined, Declarations> };
+
+/** A class's own declarations: the class's under `undefined`, each method's under its name. */
+export function declarationsOf(
+  type: Class,
+): ReadonlyMap<string | undefined, Declarations> | undefined {
+  return Object.hasOwn(type, DECLARATIONS) ? (type as Declaring)[DECLARATIONS] : undefined;
+}
+
+export function declare(type: Class, method: string | undefined): Declarations {
+  if (!declarationsOf(type)) Object.defineProperty(type, DECLARATIONS, { value: new Map() });
+  const all = (type as Declaring)[DECLARATIONS]!;
+  const declarations = all.get(method) ?? { checks: [], skip: false };
+  all.set(method, declarations);
+  return declarations;
+}

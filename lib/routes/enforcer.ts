@@ -1,0 +1,148 @@
+import {
+  type CallHandler,
+  type CanActivate,
+  type ExecutionContext,
+  HttpException,
+  type NestInterceptor,
+} from '@nestjs/common';
+import { catchError, type Observable } from 'rxjs';
+import type { Binding } from '../binding/binding.js';
+import { Records } from '../binding/records.js';
+import type { Calls } from '../context/calls.js';
+import { andThen, inOrder, isObject, type MaybePromise } from '../context/maybe-promise.js';
+import type { Class } from '../context/providers.js';
+import type { Transport } from '../context/transport.js';
+import { AuthorizationException } from '../gate/decision.js';
+import type { Evaluator } from '../gate/evaluator.js';
+import { NamedUserGate } from '../gate/user-gate.js';
+import { CanGuard } from './can.guard.js';
+import { enhancersOf, setEnhancers } from './nest-metadata.js';
+import type { Plans, Route } from './plans.js';
+import { type BoundRecords, prepare, provide } from './prepare.js';
+import { runCheck } from './run-check.js';
+import { replaced } from './startup-checks.js';
+import { addViewHelpers } from './view-helpers.js';
+
+/** Runs one app's plans, on behalf of its guard, its pipe and its interceptor. */
+export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
+  /** A test's replacement for `CanGuard`. */
+  override: CanActivate | undefined;
+
+  constructor(
+    private readonly plans: Plans,
+    private readonly calls: Calls,
+    private readonly evaluator: Evaluator,
+  ) {
+    for (const handler of plans.handlers) prepare(handler, this);
+  }
+
+  /** Startup cannot see whether a controller made for each request replaces its handlers. */
+  watchScopedControllers(): void {
+    for (const handler of this.plans.handlers) {
+      if (handler.checks.length === 0 || handler.provider.isDependencyTreeStatic()) continue;
+      const guards = enhancersOf('guards', handler.type);
+      if (!guards.includes(CanGuard)) setEnhancers('guards', handler.type, [...guards, CanGuard]);
+      provide(handler, CanGuard, this);
+    }
+  }
+
+  assertPlanned(context: ExecutionContext): void {
+    this.routeOf(context);
+  }
+
+  canActivate(context: ExecutionContext): ReturnType<CanActivate['canActivate']> {
+    if (this.override) return this.override.canActivate(context);
+    const route = this.routeOf(context);
+    if (!route) return true;
+    if (!this.plans.isReady) return this.plans.whenReady().then(() => this.decide(route, context));
+    return this.decide(route, context);
+  }
+
+  argument(type: Class, method: object, index: number, context: ExecutionContext): unknown {
+    const route = this.plans.find(type, method, context.getType())!;
+    const bound = this.plans.of(route).bound.get(index)!;
+    const records = this.recordsOf(route, context);
+    return reporting(route.handler.transport, () =>
+      'param' in bound ? records.record(bound) : allRecords(bound, records),
+    );
+  }
+
+  intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
+    const handler = this.plans.find(
+      context.getClass(),
+      context.getHandler(),
+      context.getType(),
+    )?.handler;
+    if (!handler || handler.kind === 'http') return next.handle();
+    const { transport } = handler;
+    const result = this.calls.run(this.calls.of(context, transport), () => next.handle());
+    return result.pipe(
+      catchError(async (error: unknown) => {
+        throw error instanceof AuthorizationException ? await transport.refusal!(error) : error;
+      }),
+    );
+  }
+
+  private decide(route: Route, context: ExecutionContext): MaybePromise<boolean> {
+    const { checks, rendersView } = this.plans.of(route);
+    const { transport } = route.handler;
+    const records = this.openRecords(route, context);
+    if (checks.length === 0 && !rendersView) return true;
+
+    const call = this.calls.of(context, transport);
+    const check = (user: unknown): MaybePromise<boolean> => {
+      if (rendersView)
+        addViewHelpers(context.getArgByIndex(1), new NamedUserGate(this.evaluator, user));
+      return inOrder(checks, (one) => runCheck(one, user, records, this.evaluator));
+    };
+    return this.calls.run(call, () => reporting(transport, () => andThen(call.finalUser(), check)));
+  }
+
+  /** Absent for a method that is no handler, which is an error in a class with checks. */
+  private routeOf(context: ExecutionContext): Route | undefined {
+    const type = context.getClass();
+    const route = this.plans.find(type, context.getHandler(), context.getType());
+    if (route || !this.plans.isChecked(type)) return route;
+    throw new Error(replaced(`${type.name}.${context.getHandler().name}`));
+  }
+
+  private openRecords(
+    { handler: { transport }, records: open }: Route,
+    context: ExecutionContext,
+  ): Records {
+    const records = new Records(context, transport);
+    const anchor = transport.anchor(context.getArgs());
+    if (isObject(anchor)) open.set(anchor, records);
+    return records;
+  }
+
+  /** The records that the guard has loaded for this very call, if it ran. */
+  private recordsOf(route: Route, context: ExecutionContext): Records {
+    const args = context.getArgs<unknown[]>();
+    const records = route.records.get(route.handler.transport.anchor(args) as object);
+    const earlier = records?.context.getArgs<unknown[]>();
+    return earlier && earlier[0] === args[0] && earlier[1] === args[1]
+      ? records!
+      : this.openRecords(route, context);
+  }
+}
+
+async function allRecords(bindings: readonly Binding[], records: Records): Promise<object> {
+  const entries: [string, unknown][] = [];
+  for (const binding of bindings) entries.push([binding.param, await records.record(binding)]);
+  return Object.fromEntries(entries);
+}
+
+/** Does the work, and throws an `HttpException` of it in the form that the client can read. */
+function reporting<T>(transport: Transport, work: () => MaybePromise<T>): MaybePromise<T> {
+  if (!transport.refusal) return work();
+  const report = async (error: unknown): Promise<never> => {
+    throw error instanceof HttpException ? await transport.refusal!(error) : error;
+  };
+  try {
+    const result = work();
+    return result instanceof Promise ? result.catch(report) : result;
+  } catch (error) {
+    return report(error);
+  }
+}

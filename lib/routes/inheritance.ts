@@ -1,0 +1,57 @@
+import type { ModulesContainer, Routes } from '@nestjs/core';
+import { type Class, lineageOf } from '../context/providers.js';
+import { type Declarations, declarationsOf } from './declarations.js';
+import { routerTrees } from './nest-metadata.js';
+
+/** A check, and the module, class or method that it stands on. */
+export type PlacedCheck = Declarations['checks'][number] & { readonly place: string };
+
+/** What applies to one handler. */
+export interface Coverage {
+  /** Outermost first. */
+  readonly checks: readonly PlacedCheck[];
+  /** `@SkipAuthorization()` applies to it. */
+  readonly skipped: boolean;
+  /** The method itself, or one that it overrides, has a check. */
+  readonly hasOwnCheck: boolean;
+}
+
+/** Each module's `RouterModule` ancestors, outermost first. */
+export function moduleAncestors(modules: ModulesContainer): Map<Class, Class[]> {
+  const ancestors = new Map<Class, Class[]>();
+  const visit = (route: Routes[number] | Class, above: Class[]): void => {
+    const { module, children = [] } = typeof route === 'function' ? { module: route } : route;
+    if (module) ancestors.set(module, [...new Set([...(ancestors.get(module) ?? []), ...above])]);
+    for (const child of children) visit(child, module ? [...above, module] : above);
+  };
+  for (const route of routerTrees(modules).flat()) visit(route, []);
+  return ancestors;
+}
+
+/** Stacks the checks of modules, base classes, the class, overridden methods and the method. */
+export function coverageOf(modules: readonly Class[], type: Class, method: string): Coverage {
+  let checks: PlacedCheck[] = [];
+  let skipped = false;
+  let hasOwnCheck = false;
+  const apply = (owner: Class, name: string | undefined, maySkip: boolean): void => {
+    const declared = declarationsOf(owner)?.get(name);
+    if (!declared) return;
+    if (declared.skip && maySkip) [checks, skipped] = [[], true];
+    const place = name ? `${owner.name}.${name}` : owner.name;
+    checks.push(...declared.checks.map((check) => ({ ...check, place })));
+    hasOwnCheck ||= name !== undefined && declared.checks.length > 0;
+  };
+
+  for (const module of modules) {
+    for (const owner of lineageOf(module).reverse()) apply(owner, undefined, owner === module);
+  }
+  // Checks are inherited, but a skip opens only code that its author could see: not what a
+  // subclass adds or overrides.
+  const lineage = lineageOf(type).reverse();
+  const author = lineage.findLastIndex(({ prototype }) =>
+    Object.hasOwn(prototype as object, method),
+  );
+  for (const [depth, owner] of lineage.entries()) apply(owner, undefined, depth >= author);
+  for (const [depth, owner] of lineage.entries()) apply(owner, method, depth === author);
+  return { checks, skipped, hasOwnCheck };
+}

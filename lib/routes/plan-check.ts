@@ -1,0 +1,177 @@
+import { NotFoundException } from '@nestjs/common';
+import { type Binder, isSameName } from '../binding/binder.js';
+import type { Binding } from '../binding/binding.js';
+import type { Records } from '../binding/records.js';
+import { kindOf, logger, quote, quoteAll, suggest } from '../context/messages.js';
+import { classOf, isClass } from '../context/providers.js';
+import type { Evaluator } from '../gate/evaluator.js';
+import { type Ability, isGate, isGateClass } from '../gate/gate.js';
+import { missingRecord } from '../gate/policy-rules.js';
+import { isModel, type Model, nameOf } from '../query/entities.js';
+import { isFromRequest } from './can.decorator.js';
+import type { Handler } from './handlers.js';
+import type { Check } from './resource.js';
+import type { RouteParams } from './route-params.js';
+
+/** One check of a handler, ready to run. One of its abilities must be allowed. */
+export interface PlannedCheck {
+  readonly abilities: readonly Ability[];
+  readonly args: readonly Argument[];
+  /** Whose policies may answer. Absent if only the request can tell. */
+  readonly models: readonly Model[] | undefined;
+}
+
+/** One argument of a check. */
+export interface Argument {
+  readonly binding?: Binding;
+  read(records: Records): unknown;
+}
+
+interface Context {
+  readonly handler: Handler;
+  readonly params: RouteParams;
+  readonly binder: Binder;
+  /** The bindings whose records the handler takes. */
+  readonly taken: readonly Binding[];
+  readonly evaluator: Evaluator;
+}
+
+export function planCheck(check: Check, context: Context): PlannedCheck {
+  if (check.abilities.length === 0)
+    throw new Error(`${describe(check)} could never pass. List an ability.`);
+  const args = check.args.map((arg) => planArgument(arg, check, context));
+  const binding = args[0]?.binding;
+
+  // A function may give plain rows, whose class would find no policy.
+  const model =
+    check.record && typeof binding?.source === 'function' ? check.record.model : undefined;
+  const models = model ? [model] : modelsOf(check.args[0], binding, context.evaluator);
+  for (const ability of check.abilities) assertKnown(ability, models, check, context);
+
+  if (binding && check.abilities.some((ability) => !context.evaluator.rules.has(ability))) {
+    // Without its record, a policy cannot even be chosen.
+    args[0] = {
+      binding,
+      read: (records) =>
+        records.value(binding.param) === undefined ? notFound() : records.record(binding),
+    };
+  }
+  return {
+    abilities: check.abilities,
+    args: model ? [{ read: () => model }, ...args] : args,
+    models,
+  };
+}
+
+/** A check as it was written, such as `@Can('update', 'post')`. */
+export function describe({ decorator, abilities, args }: Check): string {
+  const names = abilities.map(show).join(', ');
+  return `@${decorator}(${[decorator === 'Can' ? names : `[${names}]`, ...args.map(show)].join(', ')})`;
+}
+
+function show(value: unknown): string {
+  if (typeof value === 'string') return quote(value);
+  if (isModel(value)) return nameOf(value) || '…';
+  if (isFromRequest(value)) return 'fromRequest(…)';
+  if (isGate(value)) return `new ${classOf(value)!.name}(…)`;
+  return typeof value === 'object' && value !== null ? '…' : String(value);
+}
+
+function notFound(): never {
+  throw new NotFoundException();
+}
+
+function planArgument(arg: unknown, check: Check, context: Context): Argument {
+  if (isFromRequest(arg)) {
+    const { transport } = context.handler;
+    return {
+      read: ({ context: call }) => arg.read(transport.request(call.getArgs()) as never, call),
+    };
+  }
+  if (arg === undefined || (typeof arg === 'function' && !isClass(arg) && !arg.prototype)) {
+    const fix = arg ? 'Wrap it in fromRequest().' : 'Look for a circular import.';
+    throw new Error(`${describe(check)} has ${kindOf(arg)} as an argument. ${fix}`);
+  }
+  if (typeof arg !== 'string') return { read: () => arg };
+
+  const param = paramNamed(arg, check, context);
+  const binding = context.binder.of(param);
+  return binding
+    ? { binding, read: (records) => records.record(binding) }
+    : { read: (records) => records.value(param) };
+}
+
+/** The parameter of that name, else the one that is bound to the entity of that name. */
+function paramNamed(
+  name: string,
+  check: Check,
+  { params, binder, taken, handler }: Context,
+): string {
+  if (params.names.includes(name)) return name;
+  const isOfEntity = (binding: Binding | undefined): binding is Binding =>
+    binding?.model !== undefined && isSameName(nameOf(binding.model), name);
+  const bound = params.paths ? params.names.map((param) => binder.of(param)) : taken;
+  const fitting = [...new Set(bound.filter(isOfEntity).map(({ param }) => param))];
+  if (fitting.length === 1) return fitting[0]!;
+  if (fitting.length > 1) {
+    throw new Error(`${describe(check)} could mean any of ${quoteAll(fitting)}. Name one of them.`);
+  }
+  if (params.isOpen) return name;
+  const { noun } = handler.transport;
+  throw new Error(
+    `${describe(check)} names no ${noun} ${quote(name)}.${suggest(name, params.names)} The handler's ${noun}s are ${quoteAll(params.names)}.`,
+  );
+}
+
+function modelsOf(
+  subject: unknown,
+  binding: Binding | undefined,
+  { entities }: Evaluator,
+): Model[] | undefined {
+  if (binding) {
+    if (typeof binding.source === 'function') return binding.model && [binding.model];
+    return entities.family(binding.source.entity).map(({ model }) => model);
+  }
+  if (isModel(subject)) return [subject];
+  return typeof subject === 'object' ? undefined : [];
+}
+
+function assertKnown(
+  ability: Ability,
+  models: readonly Model[] | undefined,
+  check: Check,
+  { evaluator, handler }: Context,
+): void {
+  if (typeof ability !== 'string' && !isGate(ability) && !isGateClass(ability)) {
+    const fix = Array.isArray(ability)
+      ? 'Stack @Can for all of several abilities, or use @CanAny.'
+      : 'Give a name or a Gate class.';
+    throw new Error(`${describe(check)} has ${kindOf(ability)} as its ability. ${fix}`);
+  }
+  const { rules, unknown } = evaluator;
+  const rule = rules.candidates(ability, models).find((candidate) => candidate !== undefined);
+  if (rule?.needsRecord && check.args.length === 1 && isModel(check.args[0])) {
+    logger.warn(
+      `${handler.label}: ${describe(check)} can only fail. ${missingRecord(rule.steps.at(-1)!.source)}`,
+    );
+  }
+  if (rule || typeof ability !== 'string' || unknown.isDynamic(ability)) return;
+
+  const policies = models
+    ? models.slice(0, 1).map((model) => rules.policies.forModel(model))
+    : rules.policies.all();
+  const names = [...policies.flatMap((policy) => policy?.names ?? []), ...rules.names()];
+  const [model] = models ?? [];
+  let problem = models ? 'names no gate' : 'names no gate and no ability of any policy';
+  let fix = 'Define it, or list it in dynamicAbilities.';
+  if (model && policies[0]) {
+    problem = `names no ability of ${policies[0].type.name}`;
+  } else if (model) {
+    problem += `, and ${nameOf(model)} has no policy`;
+    fix = `Add a @Policy(${nameOf(model)}) class to the policies of AuthorizationModule.`;
+  } else if (models && typeof check.args[0] === 'string') {
+    problem += `, and ${quote(check.args[0])} is plain text, which has no policy`;
+    fix = 'Bind it with ParamBinding or RouteBindings, or define the gate.';
+  }
+  throw new Error(`${describe(check)} ${problem}.${suggest(ability, names) || ` ${fix}`}`);
+}

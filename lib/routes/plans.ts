@@ -1,0 +1,105 @@
+import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import type { BindingSetup } from '../binding/binder.js';
+import type { Records } from '../binding/records.js';
+import { messageOf } from '../context/messages.js';
+import type { Class } from '../context/providers.js';
+import type { Evaluator } from '../gate/evaluator.js';
+import { firstChecked } from './can.guard.js';
+import { findHandlers, type Handler } from './handlers.js';
+import { type Plan, planOf } from './plan.js';
+import { routeParamsOf } from './route-params.js';
+import { forgotten, unenforceable } from './startup-checks.js';
+
+const STARTUP_PATIENCE_MS = 10_000;
+
+/** A handler in one app. */
+export interface Route {
+  readonly handler: Handler;
+  /** The records of calls in progress, by `Transport.anchor`. */
+  readonly records: WeakMap<object, Records>;
+  plan: Plan | undefined;
+}
+
+/** One app's handlers and their plans. */
+export class Plans {
+  readonly handlers: readonly Handler[];
+  isReady = false;
+  private readonly routes = new Map<object, Route[]>();
+  private readonly checked = new Set<Class>();
+  private version = 0;
+  private markReady!: () => void;
+  private readonly ready = new Promise<void>((resolve) => (this.markReady = resolve));
+
+  constructor(
+    private readonly modules: ModulesContainer,
+    private readonly config: ApplicationConfig,
+    private readonly setup: BindingSetup,
+    private readonly evaluator: Evaluator,
+  ) {
+    this.handlers = findHandlers(modules);
+    for (const handler of this.handlers) {
+      if (handler.checks.length > 0) this.checked.add(handler.type);
+      const route = { handler, records: new WeakMap(), plan: undefined };
+      this.routes.set(handler.method, [...(this.routes.get(handler.method) ?? []), route]);
+    }
+  }
+
+  find(type: Class, method: object, contextType: string): Route | undefined {
+    return this.routes
+      .get(method)
+      ?.find(({ handler }) => handler.type === type && handler.contextType === contextType);
+  }
+
+  isChecked(type: Class): boolean {
+    return this.checked.has(type) || firstChecked(type) !== undefined;
+  }
+
+  of(route: Route): Plan {
+    if (this.version !== this.setup.bindings.version) this.forget();
+    return (route.plan ??= this.make(route.handler));
+  }
+
+  /** A plan from what is known now, which before startup may not be everything. */
+  make(handler: Handler): Plan {
+    try {
+      const params = routeParamsOf(handler, this.config.getGlobalPrefix(), this.modules);
+      return planOf(handler, params, this.setup, this.evaluator);
+    } catch (cause) {
+      throw new Error(`${handler.label}: ${messageOf(cause)}`, { cause });
+    }
+  }
+
+  /** Plans every handler, and throws one error that lists all that is wrong. */
+  start(requireAuthorization: boolean): void {
+    this.forget();
+    const problems = unenforceable(this.handlers, this.modules);
+    for (const route of [...this.routes.values()].flat()) {
+      try {
+        this.of(route);
+      } catch (error) {
+        problems.push(messageOf(error));
+      }
+    }
+    if (requireAuthorization) problems.push(...forgotten(this.handlers));
+    if (problems.length > 0) throw new Error([...new Set(problems)].join('\n'));
+    this.isReady = true;
+    this.markReady();
+  }
+
+  /** A hybrid app takes messages before `onModuleInit` has added the hooks that may deny them. */
+  async whenReady(): Promise<void> {
+    let timer: NodeJS.Timeout | undefined;
+    const message =
+      'Nothing can be authorized before the app has started. Call app.init() or app.listen().';
+    const timeout = new Promise(
+      (_, reject) =>
+        (timer = setTimeout(() => reject(new Error(message)), STARTUP_PATIENCE_MS).unref()),
+    );
+    await Promise.race([this.ready, timeout]).finally(() => clearTimeout(timer));
+  }
+
+  private forget(): void {
+    this.version = this.setup.bindings.version;
+    for (const route of [...this.routes.values()].flat()) route.plan = undefined;
+  }
+}

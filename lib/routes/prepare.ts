@@ -1,0 +1,58 @@
+import type { CanActivate, ExecutionContext, NestInterceptor } from '@nestjs/common';
+import type { Ticket } from '../binding/param-binding.pipe.js';
+import type { Class } from '../context/providers.js';
+import { DropRefusedEvent } from '../context/rpc.transport.js';
+import { CallInterceptor, CanGuard, DecidingGuard } from './can.guard.js';
+import type { Handler } from './handlers.js';
+import { enhancersOf, rendersView, replaceParameter, setEnhancers } from './nest-metadata.js';
+
+/** What `ParamBinding` asks of the app. */
+export interface BoundRecords {
+  argument(type: Class, method: object, index: number, context: ExecutionContext): unknown;
+}
+
+/**
+ * Wires a handler up before Nest registers it. Its metadata is shared by every app in the process,
+ * so this can be repeated, and writes nothing there that belongs to one app.
+ */
+export function prepare(handler: Handler, enforcer: CanActivate & NestInterceptor): void {
+  const { type, name, method, kind, checks, bound, label } = handler;
+
+  if (checks.length > 0 || bound.length > 0 || rendersView(method)) {
+    const others = enhancersOf('guards', method).filter(
+      (guard) => guard !== CanGuard && guard !== DecidingGuard,
+    );
+    setEnhancers('guards', method, [...others, DecidingGuard]);
+  }
+  // Also where another subclass put it on a shared method: GraphQL refuses a guard it cannot find.
+  provide(handler, DecidingGuard, enforcer);
+
+  for (const parameter of bound) {
+    replaceParameter(type, name, parameter, (context): Ticket => {
+      return (app) => (app as BoundRecords).argument(type, method, parameter.index, context);
+    });
+  }
+
+  if (kind !== 'http') {
+    const others = enhancersOf('interceptors', type).filter((one) => one !== CallInterceptor);
+    setEnhancers('interceptors', type, [CallInterceptor, ...others]);
+    provide(handler, CallInterceptor, enforcer);
+  }
+  if (kind === 'event') {
+    const others = enhancersOf('filters', method).filter(
+      (one) => !(one instanceof DropRefusedEvent),
+    );
+    setEnhancers('filters', method, [...others, new DropRefusedEvent(label)]);
+  }
+}
+
+/** Nest has already looked for guards, and would skip one that it did not see then. */
+export function provide<T>(
+  { module }: Handler,
+  enhancer: new (enforcer: T) => object,
+  enforcer: T,
+): void {
+  if (module.injectables.has(enhancer)) return;
+  const subtype = 'canActivate' in enhancer.prototype ? 'guard' : 'interceptor';
+  module.addInjectable({ provide: enhancer, useValue: new enhancer(enforcer) }, subtype);
+}

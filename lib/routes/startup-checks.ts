@@ -1,0 +1,115 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { ModulesContainer } from '@nestjs/core';
+import { isObject } from '../context/maybe-promise.js';
+import { type Class, classOf, lineageOf } from '../context/providers.js';
+import { firstChecked } from './can.guard.js';
+import { declarationsOf } from './declarations.js';
+import { type Handler, isForgotten } from './handlers.js';
+import { graphqlSetup } from './nest-metadata.js';
+
+/** Every check that Nest would never run, each as a sentence with its fix. */
+export function unenforceable(handlers: readonly Handler[], modules: ModulesContainer): string[] {
+  const { guardsFields } = graphqlSetup(modules);
+  const checked = handlers.filter(({ checks }) => checks.length > 0);
+  const fields = guardsFields ? [] : checked.filter(({ kind }) => kind === 'graphql-field');
+  return [
+    ...strayChecks(handlers, modules),
+    ...fields.map(
+      ({ label }) =>
+        `${label}: Nest runs no guard on a field or reference resolver by default, so its check would be skipped. ` +
+        "Set fieldResolverEnhancers: ['guards'] in GraphQLModule.",
+    ),
+    ...checked.filter(isReplaced).map(({ label }) => replaced(label)),
+    ...twins(handlers),
+  ];
+}
+
+export function forgotten(handlers: readonly Handler[]): string[] {
+  const labels = new Set(handlers.filter(isForgotten).map(({ label }) => label));
+  if (labels.size === 0) return [];
+  return [
+    'requireAuthorization is on, and these handlers have no check. ' +
+      `Add @Can(…), or @SkipAuthorization() to one that is open on purpose:\n  ${[...labels].join('\n  ')}`,
+  ];
+}
+
+export function replaced(label: string): string {
+  return (
+    `${label}: the handler has been replaced on the instance, as by bind(), which drops its guards. ` +
+    'Leave it a plain method.'
+  );
+}
+
+function isReplaced({ provider: { instance }, name, method, contextType }: Handler): boolean {
+  // Gateways and resolvers are served from the prototype.
+  const isServedFromInstance = contextType === 'http' || contextType === 'rpc';
+  return isServedFromInstance && isObject(instance) && instance[name] !== method;
+}
+
+/** Checks on a module, class or method that covers no handler. */
+function strayChecks(handlers: readonly Handler[], modules: ModulesContainer): string[] {
+  const served = new Map<Class, Set<string>>();
+  for (const handler of handlers) {
+    for (const type of [...handler.modules, handler.type])
+      served.set(type, served.get(type) ?? new Set());
+    served.get(handler.type)!.add(handler.name);
+  }
+
+  const types = new Set<Class>();
+  for (const { controllers, providers, injectables } of modules.values()) {
+    for (const { instance, metatype, inject } of [
+      ...controllers.values(),
+      ...providers.values(),
+      ...injectables.values(),
+    ]) {
+      const type = isObject(instance) ? classOf(instance) : inject ? undefined : metatype;
+      if (typeof type === 'function' && firstChecked(type)) types.add(type);
+    }
+  }
+
+  return [...types].flatMap((type) => {
+    const names = served.get(type);
+    const places = names
+      ? checkedMethods(type)
+          .filter((name) => !names.has(name))
+          .map((name) => `${type.name}.${name}`)
+      : [firstChecked(type)!];
+    return places.map(
+      (place) =>
+        `${place}: @Can covers no handler here, so no guard would run it. Move it to a route, resolver or ` +
+        'message handler whose class Nest creates, or call await gate.authorize(…) in the method.',
+    );
+  });
+}
+
+/** The methods whose own code, and not just code that they override, has a check. */
+function checkedMethods(type: Class): string[] {
+  const prototype = type.prototype as Record<string, unknown>;
+  return lineageOf(type).flatMap((owner) =>
+    [...(declarationsOf(owner) ?? [])]
+      .filter(
+        ([name, { checks }]) =>
+          name &&
+          checks.length > 0 &&
+          prototype[name] === (owner.prototype as typeof prototype)[name],
+      )
+      .map(([name]) => name!),
+  );
+}
+
+/** A guard is told only the class and the function, so two such handlers must have one plan. */
+function twins(handlers: readonly Handler[]): string[] {
+  const seen = new Map<object, Handler[]>();
+  return handlers.flatMap((handler) => {
+    const earlier = seen.get(handler.method) ?? [];
+    seen.set(handler.method, [...earlier, handler]);
+    const twin = earlier.find(
+      ({ type, checks }) => type === handler.type && !isDeepStrictEqual(checks, handler.checks),
+    );
+    if (!twin) return [];
+    return [
+      `${handler.label} is served twice with different checks, by ${twin.module.name} and by ${handler.module.name}. ` +
+        'Give each module a subclass of its own.',
+    ];
+  });
+}
