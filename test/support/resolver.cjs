@@ -1,0 +1,28 @@
+// Fastify and Apollo require() packages that are ESM only. Node can load those, but jest before
+// Node 24.9 cannot, so it is handed a CommonJS copy that is written beside each such file.
+const { existsSync, readFileSync, renameSync, writeFileSync } = require('node:fs');
+const { dirname, join } = require('node:path');
+
+function isEsm(file) {
+  if (!file.endsWith('.js')) return file.endsWith('.mjs');
+  let folder = dirname(file);
+  while (!existsSync(join(folder, 'package.json'))) folder = dirname(folder);
+  return require(join(folder, 'package.json')).type === 'module';
+}
+
+module.exports = (request, options) => {
+  const file = options.defaultResolver(request, options);
+  const isRequired = options.conditions?.includes('require');
+  if (!isRequired || !options.basedir.includes('node_modules') || !isEsm(file)) return file;
+
+  const copy = `${file}.jest.cjs`;
+  if (!existsSync(copy)) {
+    const { code } = require('@swc/core').transformSync(readFileSync(file, 'utf8'), {
+      jsc: { target: 'es2023' },
+      module: { type: 'commonjs' },
+    });
+    writeFileSync(`${copy}.${process.pid}`, code);
+    renameSync(`${copy}.${process.pid}`, copy);
+  }
+  return copy;
+};
