@@ -52,7 +52,7 @@ export type NamesFor<S> = [PolicyOf<S>] extends [never]
       : [Extract<S, object>] extends [never]
         ? keyof Gates
         : string
-  : (keyof Methods<PolicyOf<S>> & string) | keyof Gates;
+  : keyof (Methods<PolicyOf<S>> & Gates) & string;
 
 /** `A` if it fits the subject, and what would fit if not. A name of type `string` always does. */
 export type Known<A, S> = A extends string
