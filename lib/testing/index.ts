@@ -1,0 +1,2 @@
+export { actingAs } from './acting-as.js';
+export { permissionTable, type PermissionTableOptions } from './permission-table.js';
