@@ -23,6 +23,7 @@ export default {
   resolver: '<rootDir>/test/support/resolver.cjs',
   globalSetup: '<rootDir>/test/support/announce.cjs',
   testTimeout: 30_000,
+  collectCoverage: process.env.CI === 'true',
   collectCoverageFrom: ['lib/**/*.ts'],
   coverageReporters: ['text'],
   coverageThreshold: { global: { branches: 95 } },

@@ -17,6 +17,7 @@ import { Entities, type Model } from './query/entities.js';
 import { CanGuard } from './routes/can.guard.js';
 import { Enforcer } from './routes/enforcer.js';
 import { rendersView } from './routes/nest-metadata.js';
+import { describeForOpenApi } from './routes/open-api.js';
 import { Plans } from './routes/plans.js';
 import { registerHandlebarsHelpers } from './routes/view-helpers.js';
 
@@ -68,6 +69,7 @@ export class Authorization implements OnApplicationBootstrap, OnApplicationShutd
     };
     this.plans = new Plans(modules, config, setup, this.evaluator);
     this.enforcer = new Enforcer(this.plans, this.calls, this.evaluator);
+    describeForOpenApi(this.plans);
     // No other global guard has been added yet, so this one is the first.
     if (this.calls.ambient) config.addGlobalGuard(this.calls);
     runningApps.add(this);

@@ -12,7 +12,7 @@ export type GateRule = (user: never, ...args: never[]) => Answer | PromiseLike<A
 /** A gate as a class. Make it a provider to give it dependencies. */
 export abstract class Gate {
   // Keeps a look-alike object, which would fail at run time, from passing for a Gate.
-  declare private readonly brand: never;
+  declare protected readonly brand: never;
 
   static {
     Object.defineProperty(this.prototype, GATE, { value: true });
