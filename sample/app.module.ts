@@ -1,0 +1,36 @@
+import { Module, ValidationPipe } from '@nestjs/common';
+import { APP_PIPE } from '@nestjs/core';
+import { AuthorizationModule } from 'nestjs-can';
+import { AdminModule } from './admin/admin.module.js';
+import { AuthModule } from './auth/auth.module.js';
+import { CommentsModule } from './comments/comments.module.js';
+import { ConfigModule } from './config.js';
+import { DatabaseModule } from './database/database.module.js';
+import { gates } from './gates.js';
+import { PageModule } from './page/page.module.js';
+import { PostsModule } from './posts/posts.module.js';
+
+@Module({
+  imports: [
+    ConfigModule,
+    DatabaseModule,
+    // Policies are providers of their own modules, and are found there.
+    AuthorizationModule.forRoot({ gates, requireAuthorization: true, scopeBindings: true }),
+    AuthModule,
+    PostsModule,
+    CommentsModule,
+    AdminModule,
+    PageModule,
+  ],
+  providers: [
+    {
+      provide: APP_PIPE,
+      useValue: new ValidationPipe({
+        transform: true,
+        whitelist: true,
+        forbidNonWhitelisted: true,
+      }),
+    },
+  ],
+})
+export class AppModule {}

@@ -1,0 +1,48 @@
+import { Controller, Get, Header, Query, Render, ValidationPipe } from '@nestjs/common';
+import { ApiExcludeController } from '@nestjs/swagger';
+import { Can } from 'nestjs-can';
+import { CurrentUser } from '../auth/current-user.decorator.js';
+import { DEMO_PASSWORD } from '../database/demo-data.js';
+import { Seeder } from '../database/seeder.js';
+import { PageQuery } from '../paging.js';
+import { Post } from '../posts/post.entity.js';
+import { PostsService } from '../posts/posts.service.js';
+import type { User } from '../users/user.entity.js';
+
+// Unlike the API, a page ignores the parameters that other sites add to its links.
+const LENIENT = new ValidationPipe({ expectedType: PageQuery, transform: true, whitelist: true });
+
+/** The one page. Its template asks `can` which buttons to show, and the buttons call the API. */
+@Controller()
+@ApiExcludeController()
+export class PageController {
+  constructor(
+    private readonly posts: PostsService,
+    private readonly seeder: Seeder,
+  ) {}
+
+  @Get()
+  @Can('viewAny', Post)
+  @Render('home')
+  @Header('Cache-Control', 'no-store')
+  @Header('Content-Security-Policy', "default-src 'self'; frame-ancestors 'none'")
+  async home(
+    @CurrentUser() user: User | null,
+    @Query(LENIENT) query: Pick<PageQuery, 'page' | 'perPage'>,
+  ): Promise<object> {
+    const posts = await this.posts.list(query);
+    const archived = await this.posts.listArchived(query);
+    const { page, perPage } = query;
+    const link = (to: number): string => `/?page=${to}&perPage=${perPage}`;
+    return {
+      Post,
+      user,
+      posts: posts.items,
+      archived: archived.items,
+      newer: page > 1 && link(page - 1),
+      older: page * perPage < Math.max(posts.total, archived.total) && link(page + 1),
+      demoUsers: await this.seeder.demoUsers(),
+      demoPassword: DEMO_PASSWORD,
+    };
+  }
+}

@@ -1,0 +1,12 @@
+import { PartialType } from '@nestjs/swagger';
+import { IsText } from '../validation.js';
+
+export class CreatePostDto {
+  @IsText(200)
+  title!: string;
+
+  @IsText(10_000)
+  body!: string;
+}
+
+export class UpdatePostDto extends PartialType(CreatePostDto, { skipNullProperties: false }) {}

@@ -1,0 +1,26 @@
+import { applyDecorators } from '@nestjs/common';
+import { ApiProperty } from '@nestjs/swagger';
+import { Transform } from 'class-transformer';
+import { Matches } from 'class-validator';
+
+/**
+ * Text that is not blank and that every database stores as it is. PostgreSQL refuses a NUL, and
+ * a column's length is in code points, which is not what `@MaxLength` counts.
+ */
+export function IsText(maxLength: number, minLength: number = 1): PropertyDecorator {
+  return applyDecorators(
+    ApiProperty({ type: String, minLength, maxLength }),
+    Matches(new RegExp(String.raw`^(?=\s*\S)[^\0\p{Surrogate}]{${minLength},${maxLength}}$`, 'u'), {
+      message: `$property must be text of ${minLength} to ${maxLength} characters`,
+    }),
+  );
+}
+
+/** An address in lower case, since only some databases ignore letter case. */
+export function IsEmailAddress(): PropertyDecorator {
+  return applyDecorators(
+    ApiProperty({ type: String, format: 'email', example: 'ann@example.com' }),
+    Transform(({ value }) => (typeof value === 'string' ? value.toLowerCase() : value)),
+    Matches(/^(?=[!-~]{3,254}$)[^@]+@[^@]+$/, { message: '$property must be an email address' }),
+  );
+}
