@@ -21,7 +21,7 @@ export async function allowedRows(
   for (const member of evaluator.entities.family(entity)) {
     parts.push([member, await allowedOfClass(evaluator, user, ability, member, args)]);
   }
-  return parts.length === 1 ? parts[0]![1] : byClass(entity, parts);
+  return byClass(parts);
 }
 
 /**
@@ -50,16 +50,21 @@ async function allowedOfClass(
       try {
         rows = predicateOf(conditions, entity);
       } catch (error) {
-        throw misuse ?? badCondition(source, error);
+        throw badCondition(source, error);
       }
       return true;
     },
   };
   evaluator.entities.remember(standIn, entity);
-  const { allowed } = await evaluator.decide(user, ability, [standIn, ...args], mode);
+  let decision;
+  try {
+    decision = await evaluator.decide(user, ability, [standIn, ...args], mode);
+  } catch (error) {
+    throw misuse ?? error;
+  }
   // A rule may have caught the error, and answered by guesswork.
   if (misuse) throw misuse;
-  return allowed ? rows : NOTHING;
+  return decision.allowed ? rows : NOTHING;
 }
 
 function unreadable({ model }: Entity, refuse: (property: string | undefined) => Error): object {

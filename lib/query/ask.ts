@@ -1,183 +1,119 @@
-import { type Column, dialectOf, isDate, kindOfColumn, primaryKeyOf } from './columns.js';
+import { type Branch, intoQueries, type Lookup } from './branches.js';
+import { type Column, primaryKeyOf } from './columns.js';
 import type { Entity } from './entities.js';
 import type { Predicate } from './predicate.js';
-import { group, Sql } from './sql.js';
+import { hasKey, keyText, textOf } from './row-keys.js';
+import { SHORT_LIST, Sql } from './sql.js';
+import { Writer } from './write.js';
 
-/** Whether the stored row of a record satisfies a predicate. */
+/** Whether a record satisfies a predicate that only its stored row can settle. */
 export interface Question {
   readonly entity: Entity;
   readonly predicate: Predicate;
   readonly record: object;
 }
 
-/** The rows that one predicate is asked about, by their keys' text. */
-interface Branch {
-  readonly entity: Entity;
-  readonly predicate: Predicate;
-  readonly rows: Map<string, { key: unknown[]; questions: number[] }>;
-  /** How many parameters it needs, at most. */
-  size: number;
+interface Asked extends Lookup {
+  readonly index: number;
+  /** The record's foreign keys, which the row must still hold for its answer to count. */
+  readonly assumed: readonly (readonly [Column, unknown])[];
 }
 
-// SQLite takes 500 terms in a union, 1,000 levels in an expression and 32,766 parameters; SQL
-// Server takes 2,100 parameters. MySQL's driver writes values into a packet of a few megabytes.
-const MOST_BRANCHES = 400;
-const MOST_COMPOSITE_KEYS = 500;
-const MOST_PARAMETERS = { postgres: 30_000, sqlite: 30_000, mysql: 110_000, other: 1000 };
+type Row = Record<string, unknown>;
+
+// SQLite takes 500 terms in one union.
+const MOST_TERMS = 500;
 
 /** Answers all questions about one table in one query, unless a database's limits forbid it. */
 export async function ask(questions: readonly Question[]): Promise<boolean[]> {
   const answers = questions.map(() => false);
-  for (const branches of intoQueries(intoBranches(questions))) {
-    for (const question of await run(branches)) answers[question] = true;
-  }
+  const exact = questions.map(({ entity, predicate, record }, index): Asked => {
+    return { entity, predicate, key: primaryKeyOf(entity, record), index, assumed: [] };
+  });
+  // Each foreign key would need a SELECT of its own, so many records are first asked about through
+  // the keys that their rows hold. Only those that have been changed since are asked about again.
+  const first = exact.length > 1 ? exact.map(throughStoredKeys) : exact;
+  const changed = (await answer(first, answers)).map((index) => exact[index]!);
+  await answer(changed, answers);
   return answers;
 }
 
-function intoBranches(questions: readonly Question[]): Branch[] {
-  const branches: Branch[] = [];
-  const open = new Map<string, Branch>();
-  const identify = identifier();
-  for (const [index, { entity, predicate, record }] of questions.entries()) {
-    const key = primaryKeyOf(entity, record);
-    const id = identify([entity.metadata, predicate]);
-    const cost = isPacked(entity, key) ? 0 : key.length;
-    let branch = open.get(id);
-    if (!branch || isFull(branch, cost)) {
-      const sql = new Sql(entity.source);
-      sql.predicate(predicate, '');
-      branch = {
-        entity,
-        predicate,
-        rows: new Map(),
-        size: Object.values(sql.parameters).flat().length + 100,
-      };
-      open.set(id, branch);
-      branches.push(branch);
+function throughStoredKeys({ entity, predicate, key, index }: Asked): Asked {
+  const assumed: [Column, unknown][] = [];
+  const strip = (part: Predicate): Predicate => {
+    if ('parts' in part) return { is: part.is, parts: part.parts.map(strip) };
+    if (part.is !== 'related' || !part.key) return part;
+    const { joinColumns } = part.link!.relation;
+    for (const [at, value] of part.key.entries()) assumed.push([joinColumns[at]!, value]);
+    return { ...part, key: undefined };
+  };
+  return { entity, predicate: strip(predicate), key, index, assumed };
+}
+
+/** Fills in the answers, and returns the indexes of those whose rows hold other foreign keys. */
+async function answer(lookups: readonly Asked[], answers: boolean[]): Promise<number[]> {
+  const changed: number[] = [];
+  for (const branches of intoQueries(lookups)) {
+    const { entity } = branches[0]![0];
+    const columns = branches.flat().flatMap(({ assumed }) => assumed.map(([column]) => column));
+    const foreign = [...new Set(columns)];
+    const found = branches.map(() => new Map<string, Row>());
+    for (const row of await select(entity, branches, foreign)) {
+      found[Number(row.branch)]!.set(keyText(entity, keyOfRow(entity, row)), row);
     }
-    const text = keyText(entity, key);
-    const row = branch.rows.get(text) ?? { key, questions: [] };
-    row.questions.push(index);
-    branch.rows.set(text, row);
-    branch.size += cost;
-  }
-  return branches;
-}
-
-/** Whether any number of such keys costs no further parameter: see `Sql.among`. */
-function isPacked({ source }: Entity, key: unknown[]): boolean {
-  const dialect = dialectOf(source);
-  const isScalar = typeof key[0] === 'string' || typeof key[0] === 'number';
-  return key.length === 1 && (dialect === 'postgres' || (dialect === 'sqlite' && isScalar));
-}
-
-function isFull({ entity, rows, size }: Branch, cost: number): boolean {
-  if (entity.metadata.hasMultiplePrimaryKeys && rows.size >= MOST_COMPOSITE_KEYS) return true;
-  return cost > 0 && size + cost > MOST_PARAMETERS[dialectOf(entity.source)];
-}
-
-function intoQueries(branches: readonly Branch[]): Branch[][] {
-  const queries: Branch[][] = [];
-  const open = new Map<unknown, { query: Branch[]; size: number }>();
-  for (const branch of branches) {
-    const { metadata, source } = branch.entity;
-    const table = metadata.parentEntityMetadata ?? metadata;
-    let at = open.get(table);
-    if (
-      !at ||
-      at.query.length >= MOST_BRANCHES ||
-      at.size + branch.size > MOST_PARAMETERS[dialectOf(source)]
-    ) {
-      open.set(table, (at = { query: [], size: 0 }));
-      queries.push(at.query);
+    for (const [at, branch] of branches.entries()) {
+      for (const { key, index, assumed } of branch) {
+        const row = found[at]!.get(keyText(entity, key));
+        if (!row) continue;
+        const isAsStored = assumed.every(
+          ([column, value]) => textOf(row[`f${foreign.indexOf(column)}`]) === textOf(value),
+        );
+        if (isAsStored) answers[index] = Number(row.holds) === 1;
+        else changed.push(index);
+      }
     }
-    at.query.push(branch);
-    at.size += branch.size;
   }
-  return queries;
+  return changed;
 }
 
-/** The questions whose answer is yes. A soft-deleted record is asked about like any other. */
-async function run(branches: readonly Branch[]): Promise<number[]> {
-  const { entity } = branches[0]!;
+/** A soft-deleted record is asked about like any other. */
+function select(entity: Entity, branches: Branch<Asked>[], foreign: Column[]): Promise<Row[]> {
   const { metadata, source } = entity;
   const sql = new Sql(source);
   const table = sql.alias();
-  const keys = metadata.primaryColumns.map((column) => sql.column(table, column));
-  const selects = branches.map(({ predicate, rows }, index) => {
-    const values = Array.from(rows.values(), ({ key }) => key);
-    const wanted = metadata.hasMultiplePrimaryKeys
-      ? group(
-          'OR',
-          values.map((key) =>
-            group(
-              'AND',
-              keys.map((name, at) => `${name} = ${sql.value(key[at])}`),
-            ),
-          ),
-        )
-      : sql.among(
-          keys[0]!,
-          values.map(([value]) => value),
-        );
-    const columns = keys.map((name, at) => `${name} AS k${at}`).join(', ');
-    return `SELECT ${index} AS branch, ${columns} FROM ${sql.table(metadata)} ${table} WHERE ${wanted} AND ${sql.predicate(predicate, table)}`;
+  const columns = [
+    ...metadata.primaryColumns.map((column, at) => `${sql.column(table, column)} AS k${at}`),
+    ...foreign.map((column, at) => `${sql.column(table, column)} AS f${at}`),
+  ].join(', ');
+
+  const selects = branches.map((branch, at) => {
+    const keys = branch.map(({ key }) => key);
+    const from = `FROM ${sql.table(metadata)} ${table} WHERE ${hasKey(sql, table, entity, keys)}`;
+    const holds = new Writer(sql, keys.length <= SHORT_LIST).predicate(branch[0].predicate, table);
+    // A condition is planned best under WHERE, but the foreign keys of every row have to be seen.
+    return foreign.length > 0
+      ? `SELECT ${at} AS branch, ${columns}, CASE WHEN ${holds} THEN 1 ELSE 0 END AS holds ${from}`
+      : `SELECT ${at} AS branch, ${columns}, 1 AS holds ${from} AND ${holds}`;
   });
-  const found = await source
+  return source
     .createQueryBuilder()
     .select('*')
-    .from(`(${selects.join(' UNION ALL ')})`, 'answers')
+    .from(`(${union(sql, selects)})`, 'answers')
     .setParameters(sql.parameters)
     .cache(false)
-    .getRawMany<Record<string, unknown>>();
-
-  return found.flatMap((raw) => {
-    const { rows } = branches[Number(raw.branch)]!;
-    if (rows.size === 1) return [...rows.values()][0]!.questions;
-    const key = metadata.primaryColumns.map((column, at) => reload(entity, column, raw[`k${at}`]));
-    return rows.get(keyText(entity, key))?.questions ?? [];
-  });
+    .getRawMany<Row>();
 }
 
-/** A key from the database, taken the way that a loaded record's key came. */
-function reload({ source: { driver } }: Entity, column: Column, raw: unknown): unknown {
-  return driver.preparePersistentValue(driver.prepareHydratedValue(raw, column), column);
+function union(sql: Sql, selects: readonly string[]): string {
+  const first = selects.slice(0, MOST_TERMS).join(' UNION ALL ');
+  if (selects.length <= MOST_TERMS) return first;
+  const halves = [first, union(sql, selects.slice(MOST_TERMS))];
+  return halves.map((half) => `SELECT * FROM (${half}) ${sql.alias()}`).join(' UNION ALL ');
 }
 
-function keyText({ metadata, source }: Entity, key: readonly unknown[]): string {
-  const parts = key.map((value, at) => {
-    if (typeof value === 'number') return String(value);
-    if (isDate(value)) return value.toISOString();
-    if (ArrayBuffer.isView(value)) return Buffer.from(value as Uint8Array).toString('hex');
-    const ignoresCase =
-      dialectOf(source) !== 'sqlite' &&
-      kindOfColumn(metadata.primaryColumns[at]!, source) === 'uuid';
-    return ignoresCase ? String(value).toLowerCase() : String(value);
-  });
-  return JSON.stringify(parts);
-}
-
-/** Gives equal predicates equal text, although a rule builds a new one for each record. */
-function identifier(): (value: unknown) => string {
-  const ids = new Map<unknown, number>();
-  const idOf = (value: unknown): string => {
-    if (!ids.has(value)) ids.set(value, ids.size);
-    return `#${ids.get(value)}`;
-  };
-  const identify = (value: unknown): string => {
-    // Raw() gets a new function each time, which may close over the record.
-    if (typeof value === 'function')
-      return JSON.stringify((value as (column: string) => string)('\0'));
-    if (typeof value !== 'object' || value === null)
-      return `${typeof value}${JSON.stringify(String(value))}`;
-    if (isDate(value)) return `@${value.getTime()}`;
-    if (Array.isArray(value) || ArrayBuffer.isView(value))
-      return `[${Array.from(value as unknown[], identify).join()}]`;
-    const prototype = Object.getPrototypeOf(value) as object | null;
-    if (prototype && Object.getPrototypeOf(prototype)) return idOf(value);
-    return `{${Object.entries(value)
-      .map(([key, inner]) => JSON.stringify(key) + identify(inner))
-      .join()}}`;
-  };
-  return identify;
+/** A row's key, taken the way that a loaded record's key came. */
+function keyOfRow({ metadata, source: { driver } }: Entity, row: Row): unknown[] {
+  return metadata.primaryColumns.map((column, at): unknown =>
+    driver.preparePersistentValue(driver.prepareHydratedValue(row[`k${at}`], column), column),
+  );
 }

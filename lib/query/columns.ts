@@ -89,9 +89,10 @@ export function primaryKeyOf({ metadata, source }: Entity, record: object): unkn
 
 /** Whether every driver sends this as one value. MySQL's turns an object into SQL. */
 export function isParameter(value: unknown): boolean {
+  if (typeof value === 'string' || typeof value === 'boolean') return true;
   if (typeof value === 'number') return Number.isFinite(value);
   if (isDate(value)) return !Number.isNaN(value.getTime());
-  return ['string', 'boolean', 'bigint'].includes(typeof value) || ArrayBuffer.isView(value);
+  return typeof value === 'bigint' || ArrayBuffer.isView(value);
 }
 
 export function isDate(value: unknown): value is Date {

@@ -1,4 +1,4 @@
-import { isDate } from './columns.js';
+import { isDate, isParameter } from './columns.js';
 import type { Field } from './shape.js';
 
 /** Two values differ, but only the database knows which comes first. */
@@ -17,19 +17,16 @@ const TWO_HOURS = 7_200_000;
 export function compare(stored: unknown, value: unknown, field: Field): Order {
   switch (field.kind) {
     case 'integer':
-      return compareAs(toInteger, stored, value);
+      // MySQL reads the year 24 as 2024.
+      return field.type === 'year' ? undefined : compareAs(toInteger, stored, value);
     case 'boolean':
       return compareAs(toBit, stored, value);
     case 'decimal':
       return compareAs(toExactNumber, stored, value);
     case 'double':
-      return compareAs(
-        (one) => (Number.isFinite(one) ? (one as number) : undefined),
-        stored,
-        value,
-      );
+      return compareAs(toDouble, stored, value);
     case 'date':
-      return compareAs((one) => (isText(one, DATE) ? one : undefined), stored, value);
+      return compareAs(toDay, stored, value);
     case 'instant':
       return isDate(stored) && isDate(value) ? compareInstants(stored, value, field) : undefined;
     case 'text':
@@ -40,10 +37,7 @@ export function compare(stored: unknown, value: unknown, field: Field): Order {
       return areTexts ? compareTexts(text, value, field) : undefined;
     }
     case 'plain':
-      if (isDate(stored) && isDate(value)) return stored.getTime() - value.getTime();
-      if (typeof stored !== typeof value || typeof value === 'object') return undefined;
-      if (typeof value === 'string') return stored === value ? 0 : UNEQUAL;
-      return Number.isNaN(stored) ? undefined : order(stored as number, value as number);
+      return comparePlain(stored, value);
     default:
       return undefined;
   }
@@ -56,15 +50,15 @@ export function like(
   anyCase: boolean,
   field: Field,
 ): boolean | undefined {
-  const isSimple =
-    isText(stored, PRINTABLE) && isText(pattern, PRINTABLE) && !pattern.includes('\\');
-  const isComparable = field.kind === 'plain' || (field.kind === 'text' && isOrdinary(field));
-  if (!isSimple || !isComparable) return undefined;
+  if (typeof stored !== 'string' || typeof pattern !== 'string') return undefined;
+  // Databases differ on what escapes a wildcard.
+  if (pattern.includes('\\')) return undefined;
+  const { kind, dialect } = field;
+  const isAscii = PRINTABLE.test(stored) && PRINTABLE.test(pattern);
+  if (kind !== 'plain' && !(kind === 'text' && isOrdinary(field) && isAscii)) return undefined;
   if (matchesPattern(stored, pattern)) return true;
-  if (field.dialect === 'mysql') {
-    return matchesPattern(fold(stored), fold(pattern)) ? undefined : false;
-  }
-  const ignoresCase = anyCase || field.dialect === 'sqlite';
+  if (dialect === 'mysql') return matchesPattern(fold(stored), fold(pattern)) ? undefined : false;
+  const ignoresCase = anyCase || dialect === 'sqlite';
   return ignoresCase && matchesPattern(stored.toLowerCase(), pattern.toLowerCase());
 }
 
@@ -87,6 +81,14 @@ function toInteger(value: unknown): number | bigint | undefined {
   return isText(value, INTEGER) ? BigInt(value) : undefined;
 }
 
+function toDouble(value: unknown): number | undefined {
+  return Number.isFinite(value) ? (value as number) : undefined;
+}
+
+function toDay(value: unknown): string | undefined {
+  return isText(value, DATE) ? value : undefined;
+}
+
 function toBit(value: unknown): number | undefined {
   return typeof value === 'boolean' || value === 0 || value === 1 ? Number(value) : undefined;
 }
@@ -96,6 +98,17 @@ function toExactNumber(value: unknown): number | undefined {
   const text = typeof value === 'number' ? String(value) : value;
   const isExact = isText(text, /^-?\d+(\.\d+)?$/) && text.replace(/\D/g, '').length <= 15;
   return isExact ? Number(text) : undefined;
+}
+
+/** With no database to convert them, values of different types have no order. */
+function comparePlain(stored: unknown, value: unknown): Order {
+  if (stored === value) return 0;
+  if (!isParameter(stored)) return undefined;
+  if (isDate(stored) && isDate(value)) return stored.getTime() - value.getTime();
+  const isNumeric = (one: unknown): one is number | bigint =>
+    typeof one === 'number' || typeof one === 'bigint';
+  if (isNumeric(stored) && isNumeric(value)) return order(stored, value);
+  return typeof stored === typeof value && typeof value !== 'object' ? UNEQUAL : undefined;
 }
 
 function compareInstants(stored: Date, value: Date, { column, dialect }: Field): Order {
@@ -116,12 +129,12 @@ function compareInstants(stored: Date, value: Date, { column, dialect }: Field):
 
 function compareTexts(stored: string, value: string, field: Field): Order {
   const { dialect, kind } = field;
+  if (stored === value) return 0;
   if (kind === 'uuid' && dialect !== 'sqlite') {
     if (!UUID.test(stored) || !UUID.test(value)) return undefined;
     if (stored.toLowerCase() !== value.toLowerCase()) return UNEQUAL;
-    return stored === value || field.type === 'uuid' ? 0 : undefined;
+    return field.type === 'uuid' ? 0 : undefined;
   }
-  if (stored === value) return 0;
   if (!isOrdinary(field)) return undefined;
   const arePrintable = PRINTABLE.test(stored) && PRINTABLE.test(value);
   if (dialect === 'sqlite' && arePrintable) return order(stored, value);
@@ -144,7 +157,8 @@ function fold(text: string): string {
 }
 
 /** Returns only to the last `%`, so no pattern can take exponential time as a RegExp could. */
-function matchesPattern(text: string, pattern: string): boolean {
+function matchesPattern(whole: string, wholePattern: string): boolean {
+  const [text, pattern] = [Array.from(whole), Array.from(wholePattern)];
   let [inText, inPattern, afterWildcard, retryAt] = [0, 0, -1, 0];
   while (inText < text.length) {
     const wanted = pattern[inPattern];
@@ -154,5 +168,5 @@ function matchesPattern(text: string, pattern: string): boolean {
     else if (afterWildcard < 0) return false;
     else [inText, inPattern] = [++retryAt, afterWildcard];
   }
-  return /^%*$/.test(pattern.slice(inPattern));
+  return pattern.slice(inPattern).every((wanted) => wanted === '%');
 }

@@ -20,13 +20,15 @@ export interface Entity {
   readonly sourceName: string;
 }
 
+const SCHEMA = Symbol.for('EntitySchema');
+
 /** Recognises TypeORM's objects as TypeORM does, without loading it. */
 export function isTypeOrm(value: unknown, name: string): boolean {
   return isObject(value) && value['@instanceof'] === Symbol.for(name);
 }
 
 export function isModel(value: unknown): value is Model {
-  return typeof value === 'function' || isTypeOrm(value, 'EntitySchema');
+  return typeof value === 'function' || (isObject(value) && value['@instanceof'] === SCHEMA);
 }
 
 /** A schema that has a class stands for that class. */
@@ -41,6 +43,7 @@ export function nameOf(model: Model): string {
 /** The entities of every data source that the app provides. */
 export class Entities {
   private index: Map<Model | string, Entity[]> | undefined;
+  private nearests = new WeakMap<Model, readonly Entity[]>();
   private readonly origins = new WeakMap<object, Entity>();
 
   constructor(private readonly modules: ModulesContainer) {}
@@ -58,15 +61,22 @@ export class Entities {
 
   /** The entity of a model, or of its nearest ancestor that is one. */
   nearest(model: Model): readonly Entity[] {
-    const own = this.of(model);
-    if (own.length > 0 || typeof model !== 'function') return own;
-    const ancestor = lineageOf(model).find((type) => this.of(type).length > 0);
-    return ancestor ? this.of(ancestor) : own;
+    let found = this.nearests.get(model);
+    if (!found) {
+      const lineage = typeof model === 'function' ? lineageOf(model) : [];
+      found = this.of(lineage.find((type) => this.of(type).length > 0) ?? model);
+      this.nearests.set(model, found);
+    }
+    return found;
   }
 
   /** An entity and the entities that share its table by inheriting from it. */
   family(entity: Entity): Entity[] {
-    const children = entity.metadata.childEntityMetadatas;
+    // TypeORM lists the subclasses that have a table of their own here too.
+    const { childEntityMetadatas, tablePath } = entity.metadata;
+    const children = childEntityMetadatas.filter(
+      (child) => child.tableType === 'entity-child' && child.tablePath === tablePath,
+    );
     if (children.length === 0) return [entity];
     return [entity, ...this.all().filter(({ metadata }) => children.includes(metadata))];
   }
@@ -85,6 +95,7 @@ export class Entities {
   /** Forgets what was read while data sources may still have been connecting. */
   refresh(): void {
     this.index = undefined;
+    this.nearests = new WeakMap();
   }
 
   private byModel(): Map<Model | string, Entity[]> {
@@ -116,5 +127,5 @@ export class Entities {
 }
 
 function namedSchema(name: string): Schema {
-  return { '@instanceof': Symbol.for('EntitySchema'), options: { name } };
+  return { '@instanceof': SCHEMA, options: { name } };
 }

@@ -1,9 +1,8 @@
 import { isObject } from '../context/maybe-promise.js';
 import { kindOf } from '../context/messages.js';
 import { isDate, isParameter, toDatabase } from './columns.js';
-import { isTypeOrm } from './entities.js';
 import type { Comparison, SetOperator, Test } from './predicate.js';
-import type { Field } from './shape.js';
+import { type Field, needsText } from './shape.js';
 import type { FindOperator } from './typeorm.types.js';
 
 /** A mistake in a condition, at one of its properties. */
@@ -27,11 +26,16 @@ const SET_OPERATORS: Partial<Record<string, SetOperator>> = {
   arrayOverlap: '&&',
 };
 
+const FIND_OPERATOR = Symbol.for('FindOperator');
+const EQUAL_OPERATOR = Symbol.for('EqualOperator');
+
 export const UNDEFINED =
   'is undefined, which TypeORM may drop. Give it a value, null to match nothing, or IsNull().';
 
 export function isOperator(value: unknown): value is FindOperator<unknown> {
-  return isObject(value) && (isTypeOrm(value, 'FindOperator') || isTypeOrm(value, 'EqualOperator'));
+  if (!isObject(value)) return false;
+  const brand = value['@instanceof'];
+  return brand === FIND_OPERATOR || brand === EQUAL_OPERATOR;
 }
 
 /** Reads a column's value or operator. It changes neither, as a rule may return them again. */
@@ -93,10 +97,21 @@ function parsePostgresOperator(
   if (value === null) return { op: '=', value };
   const stored = transform(value, field, at);
   assertDefined(stored, at);
-  if (op) return { op, values: listOf(stored, at) };
+  if (op) {
+    const values = listOf(stored, at);
+    if (op === '@>' && values.length === 0) throw containsNothing('ArrayContains', at);
+    return { op, values };
+  }
   const json = typeof stored === 'string' ? stored : JSON.stringify(stored);
-  if (json === '{}') throw new ConditionError(at, 'has an empty JsonContains(). Fill it.');
+  if (json === '{}' || json === '[]') throw containsNothing('JsonContains', at);
   return { op: 'json', value: json };
+}
+
+function containsNothing(operator: string, at: string): ConditionError {
+  return new ConditionError(
+    at,
+    `has an empty ${operator}(), which would match every row. Fill it, or return true or false.`,
+  );
 }
 
 function parseRaw(
@@ -115,8 +130,7 @@ function parseValue(input: unknown, field: Field, at: string): unknown {
   // Not transformed: a transformer that turns null into a default would make it match rows.
   if (input === null) return null;
   const value = transform(input, field, at) ?? null;
-  if (field.kind === 'text' || field.kind === 'enum' || field.kind === 'uuid') {
-    // MariaDB finds that every word equals 0, and reads a number as an enum's position.
+  if (typeof value !== 'string' && needsText(field)) {
     if (typeof value === 'bigint' || Number.isFinite(value)) return String(value as number);
     if (typeof value === 'boolean') throw new ConditionError(at, 'is text. Give it no boolean.');
   }
@@ -131,14 +145,14 @@ function parseValue(input: unknown, field: Field, at: string): unknown {
   throw new ConditionError(at, `is compared with ${what}. Give it one value, or In([…]).`);
 }
 
-function transform(value: unknown, { column }: Field, at: string): unknown {
+function transform(value: unknown, { column, transforms }: Field, at: string): unknown {
   if (value === undefined) throw new ConditionError(at, UNDEFINED);
-  return column?.transformer ? toDatabase(column, value) : value;
+  return transforms ? toDatabase(column!, value) : value;
 }
 
 function listOf(value: unknown, at: string): unknown[] {
   // A copy, in which a hole is the undefined that it stands for.
-  if (Array.isArray(value)) return Array.from(value as unknown[]);
+  if (Array.isArray(value)) return [...(value as unknown[])];
   throw new ConditionError(at, value === undefined ? UNDEFINED : 'needs an array. Give it one.');
 }
 

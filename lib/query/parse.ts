@@ -2,7 +2,7 @@ import { isObject } from '../context/maybe-promise.js';
 import { kindOf, suggest } from '../context/messages.js';
 import { isParameter, type Relation } from './columns.js';
 import { COMPARISONS, ConditionError, isOperator, parseTest, UNDEFINED } from './parse-operator.js';
-import { join, NOTHING, type Predicate } from './predicate.js';
+import { join, NOTHING, type Predicate, type Test } from './predicate.js';
 import { type Field, plainField, type Shape } from './shape.js';
 import type { FindOperator } from './typeorm.types.js';
 
@@ -24,18 +24,27 @@ export function parse(conditions: unknown, shape: Shape | undefined): Predicate 
 function parseGroup(input: unknown, place: Place): Predicate {
   if (Array.isArray(input)) {
     if (input.length === 0 && place.at) throw dropped(input, place);
-    const inner = input.length > 1 ? { ...place, inOr: true } : place;
-    const parts: Predicate[] = [];
-    for (const one of input) parts.push(parseGroup(one, inner));
+    const { shape, at, prefix } = place;
+    const inner = input.length > 1 ? { shape, at, prefix, inOr: true } : place;
+    const parts = new Array<Predicate>(input.length);
+    for (let index = 0; index < parts.length; index++)
+      parts[index] = parseGroup(input[index], inner);
     return join('any', parts);
   }
   if (input === null) return NOTHING;
   if (!isObject(input) || isOperator(input)) throw dropped(input, place);
 
-  const parts: Predicate[] = [];
-  for (const key in input) parts.push(parseProperty(key, input[key], place));
-  if (parts.length === 0) throw dropped(input, place);
-  return join('all', parts);
+  // Most objects have one property, and every check pays for what is allocated here.
+  let first: Predicate | undefined;
+  let parts: Predicate[] | undefined;
+  for (const key in input) {
+    const part = parseProperty(key, input[key], place);
+    if (!first) first = part;
+    else if (parts) parts.push(part);
+    else parts = [first, part];
+  }
+  if (!first) throw dropped(input, place);
+  return parts ? { is: 'all', parts } : first;
 }
 
 function dropped(input: unknown, { at }: Place): ConditionError {
@@ -51,20 +60,17 @@ function parseProperty(key: string, value: unknown, place: Place): Predicate {
   const { shape, prefix, inOr } = place;
   const at = place.at ? `${place.at}.${key}` : key;
   if (!shape) {
-    const isNested = isObject(value) && !isOperator(value) && !isParameter(value);
-    return isNested
-      ? { is: 'related', name: key, where: parseGroup(value, { ...place, at }) }
+    return isNested(value)
+      ? { is: 'related', name: key, where: parseGroup(value, { shape, at, prefix, inOr }) }
       : columnTest(value, plainField(key), at);
   }
 
   const path = prefix + key;
   const field = shape.fields.get(path);
-  const relation = shape.relations.get(path);
   // One property can be both, and then an object under it means the relation.
-  if (field && !(relation && isObject(value) && !isOperator(value) && !isParameter(value))) {
-    return columnTest(value, field, at);
-  }
-  if (relation) return parseRelation(value, relation, shape, { ...place, at });
+  if (field && !(isNested(value) && shape.relations.has(path))) return columnTest(value, field, at);
+  const relation = shape.relations.get(path);
+  if (relation) return parseRelation(value, relation, shape, at, inOr);
   if (shape.embeddeds.has(path)) return parseGroup(value, { shape, at, prefix: `${path}.`, inOr });
   throw new ConditionError(
     at,
@@ -72,14 +78,24 @@ function parseProperty(key: string, value: unknown, place: Place): Predicate {
   );
 }
 
+function isNested(value: unknown): boolean {
+  return isObject(value) && !isOperator(value) && !isParameter(value);
+}
+
 function columnTest(value: unknown, field: Field, at: string): Predicate {
   return { is: 'column', field, test: parseTest(value, field, at) };
 }
 
-function parseRelation(value: unknown, relation: Relation, from: Shape, place: Place): Predicate {
-  if (isOperator(value)) return parseRelationOperator(value, relation, from, place);
+function parseRelation(
+  value: unknown,
+  relation: Relation,
+  from: Shape,
+  at: string,
+  inOr: boolean,
+): Predicate {
+  if (isOperator(value)) return parseRelationOperator(value, relation, from, at, inOr);
   const to = from.across(relation);
-  const where = parseGroup(value, { ...place, shape: to, prefix: '' });
+  const where = parseGroup(value, { shape: to, at, prefix: '', inOr });
   const keyIsEnough =
     relation.isWithJoinColumn &&
     relation.createForeignKeyConstraints &&
@@ -100,18 +116,24 @@ function onForeignKey(where: Predicate, relation: Relation, from: Shape): Predic
     const parts = where.parts.map((part) => onForeignKey(part, relation, from));
     return parts.every((part) => part !== undefined) ? { is: where.is, parts } : undefined;
   }
-  const [key, ...others] = relation.joinColumns;
-  const isKey = where.is === 'column' && where.field.column === key!.referencedColumn;
-  // Raw SQL may reach for the related table's other columns.
-  if (!isKey || others.length > 0 || where.test.op === 'raw') return undefined;
-  return { ...where, field: from.fieldOf(key!) };
+  const key = relation.joinColumns[0]!;
+  const isKey = where.is === 'column' && where.field.column === key.referencedColumn;
+  if (!isKey || relation.joinColumns.length > 1 || hasRaw(where.test)) return undefined;
+  return { is: 'column', field: from.fieldOf(key), test: where.test };
+}
+
+/** Raw SQL may reach for the other columns of the table that it is given. */
+function hasRaw(test: Test): boolean {
+  if (test.op === 'not') return hasRaw(test.test);
+  return 'tests' in test ? test.tests.some(hasRaw) : test.op === 'raw';
 }
 
 function parseRelationOperator(
   operator: FindOperator<unknown>,
   relation: Relation,
   from: Shape,
-  { at, inOr }: Place,
+  at: string,
+  inOr: boolean,
 ): Predicate {
   const op = COMPARISONS[operator.type];
   const counts = op !== undefined && op !== '=';

@@ -21,7 +21,7 @@ export type Test =
 /** A checked condition. Memory and SQL both read this one form, so they mean the same. */
 export type Predicate =
   | { readonly is: 'all' | 'any'; readonly parts: readonly Predicate[] }
-  | { readonly is: 'column'; readonly field: Field; readonly test: Test }
+  | ColumnPredicate
   | RelatedPredicate
   | {
       readonly is: 'count';
@@ -30,6 +30,12 @@ export type Predicate =
       readonly count: number;
     };
 
+export interface ColumnPredicate {
+  readonly is: 'column';
+  readonly field: Field;
+  readonly test: Test;
+}
+
 /** Some related record satisfies `where`; as in a left join, a row of NULLs if there is none. */
 export interface RelatedPredicate {
   readonly is: 'related';
@@ -37,6 +43,8 @@ export interface RelatedPredicate {
   /** Absent for a plain row. */
   readonly link?: { readonly relation: Relation; readonly from: Shape; readonly to: Shape };
   readonly where: Predicate;
+  /** The foreign key that the record holds in memory, to be followed in place of the stored one. */
+  readonly key?: readonly unknown[];
 }
 
 export const EVERYTHING: Predicate = { is: 'all', parts: [] };

@@ -13,12 +13,15 @@ import type { DataSource, EntityMetadata } from './typeorm.types.js';
 export interface Field {
   readonly path: readonly string[];
   /** Absent for a plain row, which no data source knows. */
-  readonly column?: Column;
+  readonly column: Column | undefined;
   readonly kind: Kind | 'plain';
   readonly type: string;
   readonly dialect: Dialect;
   /** The column is not selected by default, and the class gives it a value all the same. */
-  readonly masked?: boolean;
+  readonly masked: boolean;
+  readonly transforms: boolean;
+  /** The relation whose foreign key this is. */
+  readonly relation: Relation | undefined;
 }
 
 /** The properties that a condition may name on one entity, by their dotted paths. */
@@ -45,6 +48,8 @@ export class Shape {
         type: typeOf(column, source),
         dialect: dialectOf(source),
         masked: !column.isSelect && column.getEntityValue(blank) !== undefined,
+        transforms: Boolean(column.transformer),
+        relation: column.relationMetadata,
       });
     }
     for (const relation of metadata.relations) this.relations.set(relation.propertyPath, relation);
@@ -71,5 +76,19 @@ export class Shape {
 }
 
 export function plainField(name: string): Field {
-  return { path: [name], kind: 'plain', type: '', dialect: 'other' };
+  return {
+    path: [name],
+    column: undefined,
+    kind: 'plain',
+    type: '',
+    dialect: 'other',
+    masked: false,
+    transforms: false,
+    relation: undefined,
+  };
+}
+
+/** MariaDB finds that every word equals 0, and reads a number as an enum's position. */
+export function needsText({ kind }: Field): boolean {
+  return kind === 'text' || kind === 'enum' || kind === 'uuid';
 }

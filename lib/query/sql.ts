@@ -1,37 +1,31 @@
+import { randomBytes } from 'node:crypto';
 import { type Column, type Dialect, dialectOf, type Relation } from './columns.js';
-import { match } from './match.js';
-import type { Predicate, RelatedPredicate, Test } from './predicate.js';
 import type { DataSource, EntityMetadata } from './typeorm.types.js';
 
-// Unique in the process, so that no parameter of the caller's or of another rule can replace one.
+// No parameter of the caller's or of another rule can replace one of these, by chance or by guess.
+const PREFIX = `can${randomBytes(4).toString('hex')}_`;
 let statements = 0;
 
-/** Writes predicates as SQL. Relations become subqueries, which neither repeat nor trim rows. */
+/** A longer list goes as one parameter: databases limit their number, and not their size. */
+export const SHORT_LIST = 100;
+
+/** One join on the way across a relation: `far`, columns of `table`, must equal `near`. */
+export interface Hop {
+  readonly table: string;
+  readonly near: readonly string[];
+  readonly far: readonly string[];
+}
+
+/** The names, aliases and parameters of one statement. A `table` argument is an escaped alias. */
 export class Sql {
   readonly parameters: Record<string, unknown> = {};
   readonly dialect: Dialect;
-  private readonly prefix = `can${statements++}_`;
+  private readonly prefix = `${PREFIX}${statements++}_`;
   private count = 0;
   private aliases = 0;
 
   constructor(private readonly source: DataSource) {
     this.dialect = dialectOf(source);
-  }
-
-  /** `table` is an escaped alias, here and below. */
-  predicate(predicate: Predicate, table: string): string {
-    switch (predicate.is) {
-      case 'column':
-        return this.test(predicate.test, this.column(table, predicate.field.column!));
-      case 'related':
-        return this.related(predicate, table);
-      case 'count':
-        return `${this.counted(predicate.relation, table)} ${predicate.op} ${this.value(predicate.count)}`;
-      default: {
-        const parts = predicate.parts.map((part) => this.predicate(part, table));
-        return group(predicate.is === 'all' ? 'AND' : 'OR', parts);
-      }
-    }
   }
 
   value(value: unknown, spread = ''): string {
@@ -60,141 +54,57 @@ export class Sql {
     return `${table}.${this.name(column.databaseName)}`;
   }
 
-  /** `owner`, a row of the relation's entity, is linked to `target`, a row of its other side. */
-  linked(relation: Relation, owner: string, target: string): string {
-    if (!relation.isManyToMany) return this.direct(relation, owner, target);
-    const { from, toOwner, toTarget } = this.junction(relation, owner, target);
-    return `EXISTS (SELECT 1 FROM ${from} WHERE ${toOwner} AND ${toTarget})`;
-  }
-
-  /** `column` is one of `values`, however many: databases limit parameters, not their size. */
+  /** `column` is one of `values`, however many. */
   among(column: string, values: readonly unknown[]): string {
     if (values.length === 0) return group('OR', []);
-    if (values.length > 100 && this.dialect === 'postgres') {
-      return `${column} = ANY(${this.value(values)})`;
-    }
-    if (values.length > 100 && this.dialect === 'sqlite' && values.every(isWellFormed)) {
+    const isLong = values.length > SHORT_LIST;
+    if (this.dialect === 'postgres' && isLong) return `${column} = ANY(${this.value(values)})`;
+    if (this.dialect !== 'sqlite') return `${column} IN (${this.value(values, '...')})`;
+    if (isLong && values.every(fitsJson)) {
       return `${column} IN (SELECT value FROM json_each(${this.value(JSON.stringify(values))}))`;
     }
-    return `${column} IN (${this.value(values, '...')})`;
+    // TypeORM converts a date or a boolean for SQLite only if it is a parameter by itself.
+    return `${column} IN (${values.map((value) => this.value(value)).join(', ')})`;
   }
 
-  private test(test: Test, column: string): string {
-    switch (test.op) {
-      case 'null':
-        return `${column} IS NULL`;
-      case 'not':
-        return `NOT (${this.test(test.test, column)})`;
-      case 'and':
-      case 'or':
-        return group(
-          test.op === 'and' ? 'AND' : 'OR',
-          test.tests.map((one) => this.test(one, column)),
-        );
-      case 'in':
-        return this.among(column, test.values);
-      case 'like':
-        return `${column} LIKE ${this.value(test.value)}`;
-      case 'ilike':
-        return this.dialect === 'postgres'
-          ? `${column} ILIKE ${this.value(test.value)}`
-          : `UPPER(${column}) LIKE UPPER(${this.value(test.value)})`;
-      case 'json':
-        return `CAST(${column} AS jsonb) @> ${this.value(test.value)}`;
-      case 'raw': {
-        const renamed = test
-          .sql(column)
-          .replace(/(?<!:):(\.\.\.)?([\w.]+)/g, (text, spread: string | undefined, name: string) =>
-            Object.hasOwn(test.parameters, name) ? this.value(test.parameters[name], spread) : text,
-          );
-        return `(${renamed})`;
-      }
-      default:
-        return `${column} ${test.op} ${this.value('values' in test ? test.values : test.value)}`;
-    }
+  /** `owner`, a row of the relation's entity, is linked to `target`, a row of its other side. */
+  linked(relation: Relation, owner: string, target: string): string {
+    const hops = this.hops(relation, owner, target);
+    const on = group('AND', hops.map(joinedOn));
+    return hops.length === 1 ? on : `EXISTS (SELECT 1 FROM ${hops[0].table} WHERE ${on})`;
   }
 
-  private related({ link, where }: RelatedPredicate, owner: string): string {
-    const { relation, to } = link!;
-    const target = this.alias();
-    const visible = this.visible(relation, target);
-    const table = `${this.table(to.metadata)} ${target}`;
-    const joins: [from: string, on: string][] = [];
-    if (relation.isManyToMany) {
-      const { from, toOwner, toTarget } = this.junction(relation, owner, target);
-      joins.push([from, toOwner], [table, group('AND', [toTarget, ...visible])]);
-    } else {
-      joins.push([table, group('AND', [this.direct(relation, owner, target), ...visible])]);
-    }
-    const condition = this.predicate(where, target);
-
-    if (match(where, null) === false) {
-      const conditions = group('AND', [...joins.map(([, on]) => on), condition]);
-      return `EXISTS (SELECT 1 FROM ${joins.map(([from]) => from).join(', ')} WHERE ${conditions})`;
-    }
-    // TypeORM joins on the left, so `{ author: { name: IsNull() } }` holds without an author.
-    const left = joins.map(([from, on]) => `LEFT JOIN ${from} ON ${on}`).join(' ');
-    return `EXISTS (SELECT 1 FROM (SELECT 1 AS one) ${this.alias()} ${left} WHERE ${condition})`;
-  }
-
-  private counted(relation: Relation, owner: string): string {
-    const target = this.alias();
-    if (relation.isManyToMany) {
-      const { from, toOwner } = this.junction(relation, owner, target);
-      return `(SELECT COUNT(*) FROM ${from} WHERE ${toOwner})`;
-    }
-    const on = group('AND', [
-      this.direct(relation, owner, target),
-      ...this.visible(relation, target),
-    ]);
-    return `(SELECT COUNT(*) FROM ${this.table(relation.inverseEntityMetadata)} ${target} WHERE ${on})`;
-  }
-
-  /** What TypeORM asks of a joined row: not soft-deleted, and of the relation's own subclass. */
-  private visible(relation: Relation, target: string): string[] {
-    const { deleteDateColumn, discriminatorColumn, discriminatorValue, tableType } =
-      relation.inverseEntityMetadata;
-    const conditions = deleteDateColumn ? [`${this.column(target, deleteDateColumn)} IS NULL`] : [];
-    if (tableType === 'entity-child' && (relation.isOneToMany || relation.isOneToOneNotOwner)) {
-      conditions.push(
-        `${this.column(target, discriminatorColumn!)} = ${this.value(discriminatorValue)}`,
-      );
-    }
-    return conditions;
-  }
-
-  private direct(relation: Relation, owner: string, target: string): string {
-    return relation.isWithJoinColumn
-      ? this.references(relation.joinColumns, owner, target)
-      : this.references(relation.inverseRelation!.joinColumns, target, owner);
-  }
-
-  private junction(
-    relation: Relation,
-    owner: string,
-    target: string,
-  ): Record<'from' | 'toOwner' | 'toTarget', string> {
+  /** The joins that lead from `owner` to `target`: two if a junction table lies between. */
+  hops(relation: Relation, owner: string, target: string): [Hop] | [Hop, Hop] {
+    const table = `${this.table(relation.inverseEntityMetadata)} ${target}`;
     const { joinColumns, inverseJoinColumns } = relation.isOwning
       ? relation
       : relation.inverseRelation!;
-    const alias = this.alias();
-    return {
-      from: `${this.table(relation.junctionEntityMetadata!)} ${alias}`,
-      toOwner: this.references(relation.isOwning ? joinColumns : inverseJoinColumns, alias, owner),
-      toTarget: this.references(
-        relation.isOwning ? inverseJoinColumns : joinColumns,
-        alias,
-        target,
-      ),
-    };
-  }
+    const held = (holder: string, keys: Column[]): string[] =>
+      keys.map((key) => this.column(holder, key));
+    const referenced = (other: string, keys: Column[]): string[] =>
+      keys.map((key) => this.column(other, key.referencedColumn!));
 
-  private references(keys: readonly Column[], holder: string, referenced: string): string {
-    const pairs = keys.map(
-      (key) => `${this.column(holder, key)} = ${this.column(referenced, key.referencedColumn!)}`,
-    );
-    return group('AND', pairs);
+    if (!relation.isManyToMany) {
+      return relation.isOwning
+        ? [{ table, near: held(owner, joinColumns), far: referenced(target, joinColumns) }]
+        : [{ table, near: referenced(owner, joinColumns), far: held(target, joinColumns) }];
+    }
+    const link = this.alias();
+    const junction = `${this.table(relation.junctionEntityMetadata!)} ${link}`;
+    const [toOwner, toTarget] = relation.isOwning
+      ? [joinColumns, inverseJoinColumns]
+      : [inverseJoinColumns, joinColumns];
+    return [
+      { table: junction, near: referenced(owner, toOwner), far: held(link, toOwner) },
+      { table, near: held(link, toTarget), far: referenced(target, toTarget) },
+    ];
   }
+}
+
+export function joinedOn({ near, far }: Pick<Hop, 'near' | 'far'>): string {
+  const pairs = far.map((column, index) => `${column} = ${near[index]}`);
+  return group('AND', pairs);
 }
 
 export function group(operator: 'AND' | 'OR', parts: readonly string[]): string {
@@ -202,6 +112,9 @@ export function group(operator: 'AND' | 'OR', parts: readonly string[]): string 
   return parts.length === 1 ? parts[0]! : `(${parts.join(` ${operator} `)})`;
 }
 
-function isWellFormed(value: unknown): boolean {
-  return typeof value === 'string' && value.isWellFormed() && !value.includes('\0');
+/** Whether a database reads exactly this value back from JSON. */
+export function fitsJson(value: unknown): boolean {
+  return typeof value === 'string'
+    ? value.isWellFormed() && !value.includes('\0')
+    : Number.isSafeInteger(value);
 }

@@ -1,0 +1,116 @@
+import type { Relation } from './columns.js';
+import { match } from './match.js';
+import type { Predicate, RelatedPredicate, Test } from './predicate.js';
+import { group, joinedOn, type Sql } from './sql.js';
+
+/** Writes predicates as SQL. Relations become subqueries, which neither repeat nor trim rows. */
+export class Writer {
+  constructor(
+    private readonly sql: Sql,
+    /** Whether the statement is about a few known rows, and not a search of the table. */
+    private readonly isLookup = false,
+  ) {}
+
+  /** `table` is an escaped alias, here and below. */
+  predicate(predicate: Predicate, table: string): string {
+    switch (predicate.is) {
+      case 'column':
+        return this.test(predicate.test, this.sql.column(table, predicate.field.column!));
+      case 'related':
+        return this.related(predicate, table);
+      case 'count':
+        return `${this.counted(predicate.relation, table)} ${predicate.op} ${this.sql.value(predicate.count)}`;
+      default: {
+        const parts = predicate.parts.map((part) => this.predicate(part, table));
+        return group(predicate.is === 'all' ? 'AND' : 'OR', parts);
+      }
+    }
+  }
+
+  private test(test: Test, column: string): string {
+    const { sql } = this;
+    switch (test.op) {
+      case 'null':
+        return `${column} IS NULL`;
+      case 'not':
+        return `NOT (${this.test(test.test, column)})`;
+      case 'and':
+      case 'or': {
+        const parts = test.tests.map((one) => this.test(one, column));
+        return group(test.op === 'and' ? 'AND' : 'OR', parts);
+      }
+      case 'in':
+        return sql.among(column, test.values);
+      case 'like':
+        return `${column} LIKE ${sql.value(test.value)}`;
+      case 'ilike':
+        return sql.dialect === 'postgres'
+          ? `${column} ILIKE ${sql.value(test.value)}`
+          : `UPPER(${column}) LIKE UPPER(${sql.value(test.value)})`;
+      case 'json':
+        return `CAST(${column} AS jsonb) @> ${sql.value(test.value)}`;
+      case 'raw':
+        return `(${this.renamed(test.sql(column), test.parameters)})`;
+      default:
+        return `${column} ${test.op} ${sql.value('values' in test ? test.values : test.value)}`;
+    }
+  }
+
+  /** Gives a `Raw`'s parameters names of their own, since a builder has one set for everyone. */
+  private renamed(text: string, parameters: Readonly<Record<string, unknown>>): string {
+    return text.replace(
+      /(?<!:):(\.\.\.)?([\w.]+)/g,
+      (whole, spread: string | undefined, name: string) =>
+        Object.hasOwn(parameters, name) ? this.sql.value(parameters[name], spread) : whole,
+    );
+  }
+
+  private related({ link, where, key }: RelatedPredicate, owner: string): string {
+    const { sql } = this;
+    const { relation } = link!;
+    const target = sql.alias();
+    const hops = sql.hops(relation, owner, target);
+    if (key) hops[0] = { ...hops[0], near: key.map((value) => sql.value(value)) };
+    const tables = hops.map(({ table }) => table);
+    const ons = hops.map(joinedOn);
+    const visible = this.visible(relation, target);
+    const condition = this.predicate(where, target);
+
+    // TypeORM joins on the left, so `{ author: { name: IsNull() } }` holds without an author.
+    if (match(where, null) !== false) {
+      const joins = tables.map((table, index) => `LEFT JOIN ${table} ON ${ons[index]}`).join(' ');
+      const from = `(SELECT 1 AS one) ${sql.alias()} ${[joins, ...visible].join(' AND ')}`;
+      return `EXISTS (SELECT 1 FROM ${from} WHERE ${condition})`;
+    }
+    const from = tables.join(', ');
+    // SQLite runs an EXISTS once for every row, where the others plan it as a join.
+    if (sql.dialect === 'sqlite' && !this.isLookup) {
+      const { near, far } = hops[0];
+      const filter = group('AND', [...ons.slice(1), ...visible, condition]);
+      return `(${near.join(', ')}) IN (SELECT ${far.join(', ')} FROM ${from} WHERE ${filter})`;
+    }
+    return `EXISTS (SELECT 1 FROM ${from} WHERE ${group('AND', [...ons, ...visible, condition])})`;
+  }
+
+  private counted(relation: Relation, owner: string): string {
+    const target = this.sql.alias();
+    const [hop] = this.sql.hops(relation, owner, target);
+    // TypeORM counts the links of a many-to-many relation, whatever they lead to.
+    const visible = relation.isManyToMany ? [] : this.visible(relation, target);
+    return `(SELECT COUNT(*) FROM ${hop.table} WHERE ${group('AND', [joinedOn(hop), ...visible])})`;
+  }
+
+  /** What TypeORM asks of a joined row: not soft-deleted, and of the relation's own subclass. */
+  private visible(relation: Relation, target: string): string[] {
+    const { sql } = this;
+    const { deleteDateColumn, discriminatorColumn, discriminatorValue, tableType } =
+      relation.inverseEntityMetadata;
+    const conditions = deleteDateColumn ? [`${sql.column(target, deleteDateColumn)} IS NULL`] : [];
+    if (tableType === 'entity-child' && (relation.isOneToMany || relation.isOneToOneNotOwner)) {
+      conditions.push(
+        `${sql.column(target, discriminatorColumn!)} = ${sql.value(discriminatorValue)}`,
+      );
+    }
+    return conditions;
+  }
+}
