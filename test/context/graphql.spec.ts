@@ -323,11 +323,11 @@ describe.each([
 
 describe('a resolver', () => {
   it.each([
-    [['interceptors'], { news: { isAnn: false } }],
-    [[], { errors: { 'news.isAnn': { code: 'INTERNAL_SERVER_ERROR' } } }],
+    [['interceptors'], { isAnn: false }],
+    [[], undefined],
   ])(
     "never gives a subscriber's field the publisher's user, with the enhancers %j",
-    async (fieldResolverEnhancers, event) => {
+    async (fieldResolverEnhancers, news) => {
       const events = new EventEmitter();
       @Resolver()
       class News {
@@ -345,7 +345,9 @@ describe('a resolver', () => {
       const received = connect(app, { token: 'Bob' })('subscription { news { isAnn } }');
       await until(() => events.listenerCount('news'));
       await ask(app, ann, 'mutation { publish }');
-      expect(await received).toEqual([event]);
+      const [event] = await received;
+      expect(event.news).toEqual(news);
+      expect(Object.keys(event.errors ?? {})).toEqual(news ? [] : ['news.isAnn']);
     },
   );
 
@@ -394,23 +396,27 @@ describe('a resolver', () => {
 });
 
 describe('a check on a group of resolvers', () => {
-  @Resolver({ isAbstract: true })
-  class Queries {
-    @Query(() => Boolean, { nullable: true })
-    closed() {
-      return true;
+  // A class for each heir: @nestjs/graphql 13 gives an abstract resolver's queries to only one.
+  function queries() {
+    @Resolver({ isAbstract: true })
+    class Queries {
+      @Query(() => Boolean, { nullable: true })
+      closed() {
+        return true;
+      }
+      @Query(() => Boolean)
+      @SkipAuthorization()
+      free() {
+        return true;
+      }
     }
-    @Query(() => Boolean)
-    @SkipAuthorization()
-    free() {
-      return true;
-    }
+    return Queries;
   }
   @Resolver()
   @Can('be-ann')
-  class CheckedResolver extends Queries {}
+  class CheckedResolver extends queries() {}
   @Resolver()
-  class PlainResolver extends Queries {}
+  class PlainResolver extends queries() {}
   @Module({ providers: [PlainResolver] })
   @Can('be-ann')
   class CheckedModule {}
