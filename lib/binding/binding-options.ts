@@ -46,13 +46,20 @@ const CHECKS: Record<keyof BindingOptions, [expected: string, fits: (value: unkn
   };
 
 /** The options that are set, checked. */
-export function checkOptions(options: BindingOptions): BindingOptions {
-  assertKnownOptions('the binding', options, Object.keys(CHECKS));
+export function checkOptions(place: string, options: BindingOptions): BindingOptions {
+  assertOptionsObject(place, options);
+  assertKnownOptions(place, options, Object.keys(CHECKS));
   const set = Object.entries(options).filter(([, value]) => value !== undefined);
   for (const [name, value] of set) {
     const [expected, fits] = CHECKS[name as keyof BindingOptions];
-    if (!fits(value))
-      throw new Error(`the option ${name} is ${kindOf(value)}. Give it ${expected}.`);
+    if (!fits(value)) {
+      throw new TypeError(`${place} has ${kindOf(value)} as its ${name}. Give it ${expected}.`);
+    }
   }
   return Object.fromEntries(set);
+}
+
+export function assertOptionsObject(place: string, options: unknown): void {
+  if (kindOf(options) === 'an object' && !isModel(options)) return;
+  throw new TypeError(`${place} takes its options as an object, such as { key: 'slug' }.`);
 }

@@ -9,7 +9,10 @@ export interface Binding {
   readonly model: Model | undefined;
   readonly source: EntityFinder | BindingResolver;
   readonly missing: BindingResolver | undefined;
-  readonly parent: Binding | undefined;
-  /** The parent comes from `scopeBindings`, and another path of the handler may lack it. */
-  readonly parentIsOptional: boolean;
+  readonly parent?: Binding;
+  /**
+   * The bound parameters before this one, if the parent comes from `scopeBindings`.
+   * A URL that has none of them is not nested, and needs no parent.
+   */
+  readonly outer?: readonly string[];
 }

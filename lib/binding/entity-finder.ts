@@ -1,9 +1,9 @@
 import { isObject } from '../context/maybe-promise.js';
 import { quote, suggest } from '../context/messages.js';
+import { classOf } from '../context/providers.js';
 import type { Entities, Entity } from '../query/entities.js';
 import { Shape } from '../query/shape.js';
 import { Sql } from '../query/sql.js';
-import type { FindOptionsRelations } from '../query/typeorm.types.js';
 import type { BindingOptions } from './binding-options.js';
 import { isUnstorable, Key } from './key.js';
 import type { ParentLink } from './parent-link.js';
@@ -11,7 +11,9 @@ import type { ParentLink } from './parent-link.js';
 /** Loads one entity's record by its key, in one query. */
 export class EntityFinder {
   readonly key: Key;
-  private readonly findOptions: { relations?: FindOptionsRelations<object>; withDeleted?: boolean };
+  private readonly findOptions: Pick<BindingOptions, 'relations' | 'withDeleted'> & {
+    cache: false;
+  };
   private readonly family: readonly Entity[];
 
   constructor(
@@ -22,11 +24,12 @@ export class EntityFinder {
   ) {
     this.key = new Key(entity, key);
     this.family = entities.family(entity);
-    this.findOptions = { relations, withDeleted };
+    // A policy must see the record as it is now, even where TypeORM caches every query.
+    this.findOptions = { relations, withDeleted, cache: false };
     if (relations) assertRelations(relations, Shape.of(entity.metadata, entity.source), '');
   }
 
-  async find(text: string, value: unknown, parent: object | undefined): Promise<object | null> {
+  async find(value: unknown, parent: object | undefined): Promise<object | null> {
     const { metadata, source } = this.entity;
     const sql = new Sql(source);
     const table = sql.name(metadata.name);
@@ -42,23 +45,27 @@ export class EntityFinder {
       // The key may not be unique, and every database must pick the same row.
       for (const { propertyPath } of metadata.primaryColumns)
         builder.addOrderBy(`${metadata.name}.${propertyPath}`);
-      if (builder.expressionMap.joinAttributes.length === 0) builder.limit(1);
+      if (!builder.expressionMap.joinAttributes.some(({ isMany }) => isMany)) builder.limit(1);
     }
 
     let record;
     try {
       record = await builder.getOne();
     } catch (error) {
-      if (isUnstorable(error, text)) return null;
+      if (isUnstorable(error, value)) return null;
       throw error;
     }
-    if (record) this.remember(record);
+    if (!record) return null;
+    this.key.restore(record, value);
+    const type = classOf(record);
+    this.entities.remember(record, this.family.find(({ model }) => model === type) ?? this.entity);
     return record;
   }
 
-  private remember(record: object): void {
-    const own = this.family.find(({ model }) => model === record.constructor);
-    this.entities.remember(record, own ?? this.entity);
+  /** Lets a schema's policy answer for what `missing` gave, which has no class to go by. */
+  adopt(record: unknown): void {
+    const isSchema = typeof this.entity.model !== 'function';
+    if (isSchema && isObject(record)) this.entities.remember(record, this.entity);
   }
 }
 

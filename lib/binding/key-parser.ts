@@ -1,4 +1,3 @@
-import { isDate } from '../query/columns.js';
 import { DATE, INTEGER, UUID } from '../query/compare.js';
 import type { Field } from '../query/shape.js';
 
@@ -55,25 +54,21 @@ export function keyParser(field: Field): KeyParser | undefined {
   }
 }
 
-/** The text that stands for a value in a URL. */
-export function spell(value: unknown): string {
-  if (isDate(value)) return value.toISOString();
-  return ArrayBuffer.isView(value)
-    ? Buffer.from(value as Uint8Array).toString('hex')
-    : String(value);
+/** How many digits a decimal column holds on each side of the point. MySQL's most is the default. */
+export function digitsOf({ column }: Field): { whole: number; fraction: number } {
+  const { precision, scale } = column!;
+  const fraction = scale ?? (precision ? 0 : 30);
+  return { whole: (precision || 65) - fraction, fraction };
+}
+
+/** Counts characters as databases do, an emoji as one, and never reads far past the limit. */
+export function isLongerThan(text: string, limit: number): boolean {
+  return text.length > limit && (text.length > 2 * limit || Array.from(text).length > limit);
 }
 
 // MariaDB reads '1abc' as 1, and PostgreSQL fails on a number beyond the column's range.
-function integerParser({ column, type, dialect }: Field): KeyParser {
-  const bits = BigInt(BITS[type] ?? 64);
-  const signed = !column!.unsigned || dialect === 'postgres';
-  let [least, most] = signed
-    ? [-(2n ** (bits - 1n)), 2n ** (bits - 1n) - 1n]
-    : [0n, 2n ** bits - 1n];
-  // MySQL reads 24 as the year 2024.
-  if (type === 'year') [least, most] = [1901n, 2155n];
-  // Beyond this, SQLite would compare a rounded number.
-  if (dialect === 'sqlite' && bits === 64n) most = 2n ** 63n - 1n;
+function integerParser(field: Field): KeyParser {
+  const [least, most] = rangeOf(field);
   return (text) => {
     if (text.length > 20 || !INTEGER.test(text)) return undefined;
     const value = BigInt(text);
@@ -82,19 +77,25 @@ function integerParser({ column, type, dialect }: Field): KeyParser {
   };
 }
 
-function decimalParser({ column, dialect }: Field): KeyParser {
-  const { precision, scale } = column!;
-  const fractionDigits = scale ?? (precision ? 0 : 30);
-  const wholeDigits = precision ? precision - fractionDigits : 35;
+function rangeOf({ column, type, dialect }: Field): [least: bigint, most: bigint] {
+  // MySQL reads 24 as the year 2024.
+  if (type === 'year') return [1901n, 2155n];
+  const half = 2n ** BigInt((BITS[type] ?? 64) - 1);
+  if (!column!.unsigned || dialect === 'postgres') return [-half, half - 1n];
+  // Beyond 63 bits, SQLite would compare a rounded number.
+  return [0n, dialect === 'sqlite' && half === 2n ** 63n ? half - 1n : 2n * half - 1n];
+}
+
+function decimalParser(field: Field): KeyParser {
+  const most = digitsOf(field);
   return (text) => {
     const [, whole, fraction = ''] = /^-?(0|[1-9]\d*)(?:\.(\d+))?$/.exec(text) ?? [];
     if (whole === undefined || /^-[0.]+$/.test(text)) return undefined;
-    if (fraction.length > fractionDigits || (whole !== '0' && whole.length > wholeDigits))
-      return undefined;
+    const fits = fraction.length <= most.fraction && (whole === '0' || whole.length <= most.whole);
+    if (!fits) return undefined;
     // SQLite keeps a double, which a neighbouring long number would round to.
-    const isRounded =
-      dialect === 'sqlite' && (whole + fraction).replace(/^0+|0+$/g, '').length > 15;
-    return isRounded ? undefined : text;
+    const digits = (whole + fraction).replace(/^0+|0+$/g, '');
+    return field.dialect === 'sqlite' && digits.length > 15 ? undefined : text;
   };
 }
 
@@ -106,8 +107,8 @@ function textParser({ column, type, dialect }: Field): KeyParser {
   const pads = /^(char|character|nchar)$/.test(type);
   return (text) => {
     const isStorable = text.isWellFormed() && !text.includes('\0') && !outside?.test(text);
-    const fits = text.length <= longest || Array.from(text).length <= longest;
-    return isStorable && fits && !(pads && text.endsWith(' ')) ? text : undefined;
+    const fits = !isLongerThan(text, longest) && !(pads && text.endsWith(' '));
+    return isStorable && fits ? text : undefined;
   };
 }
 

@@ -1,11 +1,11 @@
 import { isObject } from '../context/maybe-promise.js';
 import { quote, suggest } from '../context/messages.js';
-import { type Column, fromDatabase, isParameter, toDatabase } from '../query/columns.js';
-import { INTEGER } from '../query/compare.js';
+import { fromDatabase } from '../query/columns.js';
 import type { Entity } from '../query/entities.js';
 import { type Field, Shape } from '../query/shape.js';
 import type { Sql } from '../query/sql.js';
-import { keyParser, type KeyParser, spell } from './key-parser.js';
+import { digitsOf, keyParser, type KeyParser } from './key-parser.js';
+import { throughTransformer } from './key-transformer.js';
 import { routeKeyOf } from './route-key.decorator.js';
 
 /** The column that a parameter is matched against. */
@@ -19,7 +19,7 @@ export class Key {
     const parser = keyParser(this.field);
     if (!parser) {
       throw new Error(
-        `${entity.metadata.name}.${column.propertyPath} is of type ${this.field.type}, which text cannot name exactly. ` +
+        `${entity.metadata.name}.${column.propertyPath} is ${describe(this.field)}, which text cannot name exactly. ` +
           'Set key to another column, or find the record with bindings.bind().',
       );
     }
@@ -39,21 +39,44 @@ export class Key {
       // SQLite's own clock writes no milliseconds.
       return `${column} IN (${parameter}, REPLACE(${parameter}, '.000', ''))`;
     }
-    if (dialect === 'mysql' && kind === 'decimal')
-      return `${column} = CAST(${parameter} AS DECIMAL(65, 30))`;
-    if (dialect !== 'mysql' || kind !== 'text' || /_ci$/.test(this.field.column!.collation ?? '')) {
+    if (dialect !== 'mysql') return `${column} = ${parameter}`;
+    if (kind === 'decimal') {
+      // MySQL compares a decimal with text as two doubles.
+      const { whole, fraction } = digitsOf(this.field);
+      return `${column} = CAST(${parameter} AS DECIMAL(${whole + fraction}, ${fraction}))`;
+    }
+    if (kind !== 'text' || /_ci$/i.test(this.field.column!.collation ?? '')) {
       return `${column} = ${parameter}`;
     }
     // MariaDB finds 'Hello' for 'hello', 'Héllo' and 'Hello ', which no other database does.
-    const bytes = (text: string): string => `CAST(CONVERT(${text} USING utf8mb4) AS BINARY)`;
-    return `${column} = ${parameter} AND ${bytes(column)} = ${bytes(parameter)}`;
+    // Bytes also get past a connection whose character set would turn the text into '?'.
+    const bytes = sql.value(Buffer.from(value as string));
+    return `${column} = ${parameter} AND CAST(CONVERT(${column} USING utf8mb4) AS BINARY) = ${bytes}`;
+  }
+
+  /** SQLite's drivers round an integer beyond 2^53, so saving the record would hit a neighbour. */
+  restore(record: object, value: unknown): void {
+    const { kind, dialect, column } = this.field;
+    if (dialect !== 'sqlite' || kind !== 'integer' || typeof value !== 'string') return;
+    if (column!.isSelect && !column!.isVirtual) {
+      column!.setEntityValue(record, fromDatabase(column!, value));
+    }
   }
 }
 
-/** Whether a query failed only because the database's character set cannot hold the text. */
-export function isUnstorable(error: unknown, text: string): boolean {
-  const code = isObject(error) && isObject(error.driverError) ? error.driverError.code : undefined;
-  return (code === 'ER_CANT_AGGREGATE_2COLLATIONS' || code === '22P05') && /\P{ASCII}/u.test(text);
+/** Whether a query failed only because the database cannot hold the text, unknown to the entity. */
+export function isUnstorable(error: unknown, value: unknown): boolean {
+  const { code, where } = isObject(error) && isObject(error.driverError) ? error.driverError : {};
+  // A property of type string may stand for a uuid column. The key is the first parameter.
+  if (code === '22P02') return /\$1\b/.test(String(where));
+  const isForeign = typeof value === 'string' && /\P{ASCII}/u.test(value);
+  return isForeign && (code === 'ER_CANT_AGGREGATE_2COLLATIONS' || code === '22P05');
+}
+
+function describe({ column, type }: Field): string {
+  if (column!.isArray) return 'an array';
+  if (column!.isVirtualProperty || !type) return 'a computed column';
+  return `of type ${typeof column!.type === 'string' ? column!.type : type}`;
 }
 
 function findField({ metadata, source }: Entity, name: string | undefined): Field {
@@ -71,40 +94,4 @@ function findField({ metadata, source }: Entity, name: string | undefined): Fiel
     `${metadata.name} has ${primary ? 'a composite' : 'no'} primary key, so one parameter cannot name a row. ` +
       "Set key to one column, as in ParamBinding.with({ key: 'slug' }), or mark it with @RouteKey().",
   );
-}
-
-/** A URL shows the entity's value, of a type that only the transformer knows. */
-function throughTransformer(parser: KeyParser, { column, kind }: Field): KeyParser {
-  return (text) => {
-    const readings: unknown[] = [text];
-    if (kind !== 'text') {
-      if (String(Number(text)) === text) readings.unshift(Number(text));
-      if (INTEGER.test(text)) readings.push(BigInt(text));
-      else if (!Number.isNaN(Date.parse(text))) readings.push(new Date(text));
-    }
-    for (const reading of readings) {
-      const value = transformExactly(reading, text, column!, kind === 'text');
-      const parsed = value === undefined ? undefined : parser(spell(value));
-      if (parsed !== undefined) return parsed;
-    }
-    return undefined;
-  };
-}
-
-/** A text column's transformer may normalise or hash. Any other must give the text back. */
-function transformExactly(
-  reading: unknown,
-  text: string,
-  column: Column,
-  isText: boolean,
-): unknown {
-  try {
-    const value = toDatabase(column, reading);
-    if (!isParameter(value)) return undefined;
-    return isText || spell(fromDatabase(column, value)).toLowerCase() === text.toLowerCase()
-      ? value
-      : undefined;
-  } catch {
-    return undefined;
-  }
 }

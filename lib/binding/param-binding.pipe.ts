@@ -6,7 +6,7 @@ import {
   type PipeTransform,
   type Type,
 } from '@nestjs/common';
-import type { BindingOptions } from './binding-options.js';
+import { assertOptionsObject, type BindingOptions } from './binding-options.js';
 
 const OPTIONS = 'nestjs-can:binding-options';
 
@@ -25,6 +25,7 @@ export class ParamBinding implements PipeTransform, OnModuleInit {
 
   /** The pipe with options: `ParamBinding.with({ key: 'slug' })`. */
   static with<T = unknown>(options: BindingOptions<T>): Type<ParamBinding> {
+    assertOptionsObject('ParamBinding.with()', options);
     @Injectable()
     class ParamBindingWithOptions extends ParamBinding {
       constructor(@Optional() @Inject(BOUND_RECORDS) app?: object) {

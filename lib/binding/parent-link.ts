@@ -67,26 +67,36 @@ export class ParentLink {
 
 /** The relations between two entities, each once although both sides may declare it. */
 function candidates(child: EntityMetadata, parent: EntityMetadata): Candidate[] {
-  const towards = (from: EntityMetadata, to: EntityMetadata): Relation[] =>
-    from.relations.filter((relation) => relation.inverseEntityMetadata.tablePath === to.tablePath);
-  // In a tree, a record belongs to its parent and not to its children.
-  const own = towards(child, parent).filter(
-    (relation) => !(relation.isOneToMany && child.tablePath === parent.tablePath),
-  );
-  const isSame = (a: Relation, b: Relation | undefined): boolean =>
-    a.propertyPath === b?.propertyPath;
-  const others =
-    child.tablePath === parent.tablePath
-      ? []
-      : towards(parent, child).filter(
-          (relation) =>
-            !own.some(
-              (one) =>
-                isSame(relation, one.inverseRelation) || isSame(one, relation.inverseRelation),
-            ),
-        );
+  const up = child.relations.filter((relation) => leadsTo(relation, parent));
+  const down = parent.relations.filter((relation) => leadsTo(relation, child));
+  // Within one table a relation reads both ways. A record has one parent, and is one of many.
+  const isTwoWay = (relation: Relation, opposite: Relation[]): boolean =>
+    child.tablePath === parent.tablePath && opposite.some((one) => isSame(one, relation));
+  const own = up.filter((relation) => !(isToMany(relation) && isTwoWay(relation, down)));
+  const others = down
+    .filter((relation) => isToMany(relation) || !isTwoWay(relation, up))
+    .filter((relation) => !own.some((one) => areInverse(one, relation)));
   return [
     ...own.map((relation) => ({ relation, onChild: true })),
     ...others.map((relation) => ({ relation, onChild: false })),
   ];
+}
+
+/** Subclasses share a table, but a relation to one of them never leads to its sibling. */
+function leadsTo({ inverseEntityMetadata: target }: Relation, to: EntityMetadata): boolean {
+  const covers = (a: EntityMetadata, b: EntityMetadata): boolean =>
+    a === b || a.tableType !== 'entity-child' || a.childEntityMetadatas.includes(b);
+  return target.tablePath === to.tablePath && (covers(target, to) || covers(to, target));
+}
+
+function isToMany({ isOneToMany, isManyToMany }: Relation): boolean {
+  return isOneToMany || isManyToMany;
+}
+
+function areInverse(a: Relation, b: Relation): boolean {
+  return isSame(a, b.inverseRelation) || isSame(b, a.inverseRelation);
+}
+
+function isSame(a: Relation, b: Relation | undefined): boolean {
+  return a.propertyPath === b?.propertyPath;
 }

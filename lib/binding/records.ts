@@ -1,7 +1,7 @@
 import { type ExecutionContext, NotFoundException } from '@nestjs/common';
-import { andThen, type MaybePromise } from '../context/maybe-promise.js';
 import type { Transport } from '../context/transport.js';
 import type { Binding } from './binding.js';
+import { isLongerThan } from './key-parser.js';
 
 const LONGEST_TEXT = 1024;
 
@@ -35,22 +35,37 @@ export class Records {
     const value = this.value(binding.param);
     if (value === undefined) return undefined;
     const text = String(value);
-    if (text.length > LONGEST_TEXT) throw new NotFoundException();
+    // Fastify routes `/invites/` to `/invites/:token`, which must not find an empty token.
+    if (text === '' || isLongerThan(text, LONGEST_TEXT)) throw new NotFoundException();
 
-    const record =
-      (await this.find(binding, text)) ?? (await binding.missing?.(text, this.context));
+    const record = (await this.find(binding, text)) ?? (await this.substitute(binding, text));
     if (record === null || record === undefined) throw new NotFoundException();
     return record;
   }
 
-  private find({ source, parent, parentIsOptional }: Binding, text: string): MaybePromise<unknown> {
+  private async find(binding: Binding, text: string): Promise<unknown> {
+    const { source, parent } = binding;
     if (typeof source === 'function') return source(text, this.context);
     const value = source.key.parse(text);
     if (value === undefined) return null;
-    return andThen(parent && this.record(parent), (owner) =>
-      parent && owner === undefined && !parentIsOptional
-        ? null
-        : source.find(text, value, owner as object | undefined),
-    );
+    return source.find(value, parent && (await this.parentOf(binding, parent)));
+  }
+
+  private async substitute(binding: Binding, text: string): Promise<unknown> {
+    const { source, parent, missing } = binding;
+    if (!missing) return null;
+    // Text that is no key has cost no query so far, but it must not get past a missing parent.
+    if (parent) await this.parentOf(binding, parent);
+    const record = await missing(text, this.context);
+    if (typeof source !== 'function') source.adopt(record);
+    return record;
+  }
+
+  /** The parent's record, or `undefined` if this URL is not a nested one. */
+  private async parentOf({ outer }: Binding, parent: Binding): Promise<object | undefined> {
+    if (outer?.every((param) => this.value(param) === undefined)) return undefined;
+    const record = await this.record(parent);
+    if (record === undefined) throw new NotFoundException();
+    return record as object;
   }
 }

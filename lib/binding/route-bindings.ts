@@ -1,6 +1,6 @@
 import { kindOf, quote } from '../context/messages.js';
 import { isModel, type Model } from '../query/entities.js';
-import type { BindingOptions, BindingResolver } from './binding-options.js';
+import { type BindingOptions, type BindingResolver, checkOptions } from './binding-options.js';
 
 /** What the app has said about a parameter's name. */
 export interface ExplicitBinding {
@@ -22,7 +22,8 @@ export class RouteBindings {
         `The binding ${quote(param)} is ${kindOf(entity)}. Give an entity, and look for a circular import.`,
       );
     }
-    return this.set(param, { options: { ...(options as BindingOptions), entity } });
+    const checked = checkOptions(`The binding ${quote(param)}`, options as BindingOptions);
+    return this.set(param, { options: { ...checked, entity } });
   }
 
   /** Binds a parameter to whatever a function finds. `null` and `undefined` give 404. */
