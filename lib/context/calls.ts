@@ -33,13 +33,17 @@ export class Calls implements CanActivate {
     );
   }
 
+  /** The call of a handler whose other guards have all run. */
   of(context: ExecutionContext, transport: Transport): Call {
-    if (transport === http) {
-      return this.adopt(context, http) ?? new Call(context, http, this.getUser);
-    }
     const args = context.getArgs();
-    const call = this.messages.get(args) ?? new Call(context, transport, this.getUser);
-    this.messages.set(args, call);
+    const known = transport === http ? this.adopt(context, http) : this.messages.get(args);
+    const call = known ?? new Call(context, transport, this.getUser);
+    call.finalize();
+    if (transport !== http && !known) {
+      this.messages.set(args, call);
+      // getUser may be costly, so it runs unasked only where a connection holds the user.
+      if (!this.getUser || context.getType() === 'ws') call.pin();
+    }
     return call;
   }
 

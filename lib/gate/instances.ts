@@ -13,6 +13,7 @@ import {
 /** Finds the one instance of a policy or gate class in an app. */
 export class Instances {
   private index: Map<Class, Provider> | undefined;
+  private isComplete = false;
 
   constructor(private readonly modules: ModulesContainer) {}
 
@@ -35,15 +36,14 @@ export class Instances {
       );
     }
     // Nest remembers what isDependencyTreeStatic() says, so it must not be asked too early.
-    const isReady = isBuilt(provider);
-    if (provider.scope || (isReady && !provider.isDependencyTreeStatic())) {
+    if (provider.scope || (this.isComplete && !provider.isDependencyTreeStatic())) {
       throw new Error(
         `${type.name} is request-scoped or transient, or depends on a provider that is request-scoped. ` +
           'One instance answers every check, also outside requests. ' +
           'Make it a singleton, and pass what it needs from the request as an argument.',
       );
     }
-    if (isReady && isObject(provider.instance)) return provider.instance;
+    if (isBuilt(provider) && isObject(provider.instance)) return provider.instance;
     throw new Error(
       `${type.name} has not been created yet. Check abilities in onModuleInit or later.`,
     );
@@ -52,6 +52,7 @@ export class Instances {
   /** Forgets what was read while providers were still being created. */
   refresh(): void {
     this.index = undefined;
+    this.isComplete = true;
   }
 
   private byClass(): Map<Class, Provider> {

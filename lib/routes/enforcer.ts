@@ -5,7 +5,7 @@ import {
   HttpException,
   type NestInterceptor,
 } from '@nestjs/common';
-import { catchError, type Observable } from 'rxjs';
+import { catchError, from, mergeMap, type Observable } from 'rxjs';
 import type { Binding } from '../binding/binding.js';
 import { Records } from '../binding/records.js';
 import type { Calls } from '../context/calls.js';
@@ -75,7 +75,13 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
     )?.handler;
     if (!handler || handler.kind === 'http') return next.handle();
     const { transport } = handler;
-    const result = this.calls.run(this.calls.of(context, transport), () => next.handle());
+    const call = this.calls.ambient && this.calls.of(context, transport);
+    const handle = (): Observable<unknown> =>
+      call ? this.calls.run(call, () => next.handle()) : next.handle();
+    // A handler without a check of its own may still ask the gate.
+    const result = this.plans.isReady
+      ? handle()
+      : from(this.plans.whenReady()).pipe(mergeMap(handle));
     return result.pipe(
       catchError(async (error: unknown) => {
         throw error instanceof AuthorizationException ? await transport.refusal!(error) : error;
@@ -95,7 +101,7 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
         addViewHelpers(context.getArgByIndex(1), new NamedUserGate(this.evaluator, user));
       return inOrder(checks, (one) => runCheck(one, user, records, this.evaluator));
     };
-    return this.calls.run(call, () => reporting(transport, () => andThen(call.finalUser(), check)));
+    return this.calls.run(call, () => reporting(transport, () => andThen(call.user(), check)));
   }
 
   /** Absent for a method that is no handler, which is an error in a class with checks. */

@@ -116,6 +116,11 @@ function assertBindable(
         "Remove it: ParamBinding parses the text by its column's type.",
     );
   }
+  if (typeof pipes[0] !== 'function') {
+    throw new Error(
+      'Nest creates ParamBinding. Pass the class or ParamBinding.with({ … }), without new.',
+    );
+  }
   if (name === undefined && Object.keys(optionsOfPipe(pipes[0])!).length > 0) {
     throw new Error(
       'ParamBinding.with() is for one parameter. Name it, or give the options to bindings.model().',

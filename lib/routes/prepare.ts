@@ -2,7 +2,7 @@ import type { CanActivate, ExecutionContext, NestInterceptor } from '@nestjs/com
 import type { Ticket } from '../binding/param-binding.pipe.js';
 import type { Class } from '../context/providers.js';
 import { DropRefusedEvent } from '../context/rpc.transport.js';
-import { CallInterceptor, CanGuard, DecidingGuard } from './can.guard.js';
+import { CallInterceptor, DecidingGuard } from './can.guard.js';
 import type { Handler } from './handlers.js';
 import { enhancersOf, rendersView, replaceParameter, setEnhancers } from './nest-metadata.js';
 
@@ -19,9 +19,7 @@ export function prepare(handler: Handler, enforcer: CanActivate & NestIntercepto
   const { type, name, method, kind, checks, bound, label } = handler;
 
   if (checks.length > 0 || bound.length > 0 || rendersView(method)) {
-    const others = enhancersOf('guards', method).filter(
-      (guard) => guard !== CanGuard && guard !== DecidingGuard,
-    );
+    const others = enhancersOf('guards', method).filter((guard) => guard !== DecidingGuard);
     setEnhancers('guards', method, [...others, DecidingGuard]);
   }
   // Also where another subclass put it on a shared method: GraphQL refuses a guard it cannot find.
