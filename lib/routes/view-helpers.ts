@@ -1,9 +1,9 @@
-import { isObject } from '../context/maybe-promise.js';
 import type { UserGate } from '../gate/user-gate.js';
 
 const NAMES = ['can', 'cannot', 'canAny'] as const;
 const HELPERS = '_authorization';
 
+type Name = (typeof NAMES)[number];
 type Helper = (this: unknown, ...args: unknown[]) => unknown;
 
 /** The last argument that Handlebars gives a helper. `fn` and `inverse` are a block's two sides. */
@@ -24,34 +24,40 @@ export function addViewHelpers(response: { locals?: object | null }, gate: UserG
   Object.assign((response.locals ??= {}), helpers, { [HELPERS]: helpers });
 }
 
-function helperFor(name: (typeof NAMES)[number], gate: UserGate): Helper {
-  return function (this: unknown, ...all) {
-    const last = all.at(-1);
-    const options =
-      isObject(last) && typeof last.lookupProperty === 'function'
-        ? (last as HandlebarsOptions)
-        : undefined;
-    const [abilities, ...args] = options ? all.slice(0, -1) : all;
+function helperFor(name: Name, gate: UserGate): Helper {
+  const ask = (abilities: unknown, args: unknown[]): boolean =>
+    gate[name]<string, unknown[]>(abilities as string[], ...args);
+
+  return function helper(this: unknown, ...all) {
+    const options = all.at(-1) as HandlebarsOptions | null | undefined;
+    // Only Handlebars' own last argument leads back here, so no record or input passes for it.
+    if (!options || helperIn(options, name) !== helper) return ask(all[0], all.slice(1));
+
+    const [abilities, ...args] = all.slice(0, -1);
     // Handlebars has no array literals.
-    const list = options && typeof abilities === 'string' ? abilities.split(/\s*,\s*/) : abilities;
-    const allowed = gate[name]<string, unknown[]>(list as string[], ...args);
-    if (!options?.fn) return allowed;
+    const list =
+      typeof abilities === 'string' ? abilities.split(',').map((one) => one.trim()) : abilities;
+    const allowed = ask(list, args);
+    if (!options.fn) return allowed;
     return allowed ? options.fn(this) : options.inverse!(this);
   };
+}
+
+function helperIn(options: HandlebarsOptions, name: Name): Helper | undefined {
+  return options.data?.root?.[HELPERS]?.[name];
 }
 
 /** Handlebars does not look for locals inside `{{#each}}`, but it does find registered helpers. */
 export async function registerHandlebarsHelpers(): Promise<void> {
   const engines = await Promise.allSettled([import('handlebars'), import('hbs' as string)]);
-  for (const engine of engines) {
-    if (engine.status === 'rejected') continue;
-    const loaded = engine.value as { default?: unknown };
-    const main = (loaded.default ?? loaded) as Handlebars & { handlebars?: Handlebars };
+  // Both are optional, and hbs has a copy of Handlebars to itself.
+  for (const engine of engines.filter((one) => one.status === 'fulfilled')) {
+    const main = (engine.value as { default: Handlebars & { handlebars?: Handlebars } }).default;
     const handlebars = main.handlebars ?? main;
     for (const name of NAMES.filter((one) => !(one in handlebars.helpers))) {
       handlebars.registerHelper(name, function (...args) {
-        const helpers = (args.at(-1) as HandlebarsOptions).data?.root?.[HELPERS];
-        if (helpers) return helpers[name]!.apply(this, args);
+        const helper = helperIn(args.at(-1) as HandlebarsOptions, name);
+        if (helper) return helper.apply(this, args);
         throw new Error(
           `The helper '${name}' does not know the user. Render the template with @Render().`,
         );

@@ -10,6 +10,7 @@ export class CreateTables1767225600000 implements MigrationInterface {
       referencedTableName: table,
       referencedColumnNames: ['id'],
       onDelete,
+      onUpdate: 'NO ACTION',
     });
 
     const users = new Table({
@@ -33,7 +34,10 @@ export class CreateTables1767225600000 implements MigrationInterface {
         typed('published', Boolean),
         typed('authorId', Number),
         date('createdAt'),
-        date('updatedAt'),
+        {
+          ...date('updatedAt'),
+          onUpdate: runner.connection.driver.mappedDataTypes.updateDateDefault,
+        },
         { ...date('deletedAt'), default: undefined, isNullable: true },
       ],
       indices: [
