@@ -71,6 +71,7 @@ async function site(
     posts: [postBy(ann), postBy(bob)],
     writes: ['create', 'update'],
     folder: { name: 'can', hash: 'open', data: { root: {} }, lookupProperty() {} },
+    row: { authorId: bob.id },
     nothing: null,
   });
 
@@ -169,6 +170,12 @@ const FORMS = [
     hbs: `{{can 'ann'}} {{can AnnGate}}`,
     ejs: `<%= can('ann') %> <%= can(AnnGate) %>`,
     seen: ['true true', 'false false', 'false false'],
+  },
+  {
+    form: 'a plain row, only after its class',
+    hbs: `{{can 'update' Post row}} {{can 'update' row}}`,
+    ejs: `<%= can('update', Post, row) %> <%= can('update', row) %>`,
+    seen: ['false false', 'true false', 'false false'],
   },
   {
     form: 'a rule that admits guests',
