@@ -82,6 +82,7 @@ function plain() {
   app.copy('test/installed/plain', 'src');
   app.copy('test/installed/app.tsconfig.json', 'tsconfig.json');
   app.node([TSC]);
+  app.node([TSC, '--noEmit', '--skipLibCheck', 'false']);
   app.node(['--test', 'dist/app.test.js']);
 }
 
