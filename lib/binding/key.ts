@@ -75,7 +75,8 @@ export function isUnstorable(error: unknown, value: unknown): boolean {
 
 function describe({ column, type }: Field): string {
   if (column!.isArray) return 'an array';
-  if (column!.isVirtualProperty || !type) return 'a computed column';
+  if (column!.isVirtualProperty) return 'a computed column';
+  if (!type) return 'of no declared type';
   return `of type ${typeof column!.type === 'string' ? column!.type : type}`;
 }
 

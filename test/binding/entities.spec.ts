@@ -11,6 +11,8 @@ import {
   ManyToOne,
   PrimaryColumn,
   TableInheritance,
+  ViewColumn,
+  ViewEntity,
 } from 'typeorm';
 import { type App, start } from '../support/app.js';
 import { databases } from '../support/databases.js';
@@ -50,6 +52,12 @@ class Shop extends Owned {}
 @Entity()
 class Order extends Owned {
   @ManyToOne(() => Shop) shop: Shop;
+}
+
+@ViewEntity({ expression: 'SELECT id, name FROM shop' })
+class ShopName {
+  @PrimaryColumn() id: number;
+  @ViewColumn() name: string;
 }
 
 const columns = {
@@ -118,7 +126,12 @@ describe.each(databases)('entities on $name', (database) => {
 
   beforeAll(async () => {
     const archived = [Invoice, Shop, Order];
-    const archive = { type: 'sqljs', entities: archived, synchronize: true } as const;
+    const archive = {
+      name: 'archive',
+      type: 'sqljs',
+      entities: archived,
+      synchronize: true,
+    } as const;
     const row = (name: string, id = 1) => ({ id, name, ownerId: 1 });
     app = await start({
       database,
@@ -219,6 +232,18 @@ describe.each(databases)('entities on $name', (database) => {
       'archived',
       404,
     ]);
+  });
+});
+
+describe.each(databases)('a view on $name', (database) => {
+  it('is found by a column that declares its type', async () => {
+    const app = await start({
+      database,
+      entities: [Shop, ShopName],
+      controllers: [route(':shopName', { shopName: {} })],
+      seed: ({ manager }) => manager.insert(Shop, { id: 1, name: 'shop', ownerId: 1 }),
+    });
+    expect([await found(app, '/1'), await found(app, '/1abc')]).toEqual(['shop', 404]);
   });
 });
 

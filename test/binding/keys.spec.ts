@@ -17,7 +17,9 @@ function textsAround(keys: string[]) {
   const key = fc.constantFrom(...keys);
   const edited = fc
     .tuple(key, fc.nat(), fc.nat(1), noise)
-    .map(([text, at, cut, added]) => [...text].toSpliced(at % (text.length + 1), cut, added));
+    .map(([text, at, cut, added]) =>
+      Array.from(text).toSpliced(at % (text.length + 1), cut, added),
+    );
   return fc
     .oneof(
       { weight: 4, arbitrary: edited.map((characters) => characters.join('')) },

@@ -110,10 +110,10 @@ const [BIG, BIGGER] = ['9007199254740992', '9007199254740993'];
 
 /** Records belong to the ones of the same number. User 3 is soft-deleted, and Ann follows Bob. */
 async function seed({ manager }: DataSource) {
-  const add = (entity, names: string, links = (_: { id: number }): object => ({})) =>
+  const add = (entity, names: string, links?: (own: { id: number }) => object) =>
     manager.save(
       entity,
-      names.split(' ').map((name, at) => ({ id: at + 1, name, ...links({ id: at + 1 }) })),
+      names.split(' ').map((name, at) => ({ id: at + 1, name, ...links?.({ id: at + 1 }) })),
     );
   await add(Team, 'red blue green', ({ id }) => ({ code: `t${id}` }));
   await add(User, 'ann bob cy', ({ id }) => ({ team: { id, code: `t${id}` } }));
