@@ -24,7 +24,8 @@ export default {
   globalSetup: '<rootDir>/test/support/announce.cjs',
   testTimeout: 30_000,
   collectCoverage: process.env.CI === 'true',
-  collectCoverageFrom: ['lib/**/*.ts'],
+  // The two left out are process entry points, which only the tests that spawn the bin can run.
+  collectCoverageFrom: ['lib/**/*.ts', '!lib/cli/{main,child}.ts'],
   coverageReporters: ['text'],
   coverageThreshold: { global: { branches: 95 } },
 };

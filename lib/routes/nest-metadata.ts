@@ -12,7 +12,7 @@ import {
   RENDER_METADATA,
   ROUTE_ARGS_METADATA,
 } from '@nestjs/common/constants.js';
-import { type ModulesContainer, RouterModule, type Routes } from '@nestjs/core';
+import type { ModulesContainer, Routes } from '@nestjs/core';
 import { type Class, providersOf } from '../context/providers.js';
 
 export type HandlerKind = 'http' | 'message' | 'event' | 'ws' | 'graphql' | 'graphql-field';
@@ -114,10 +114,10 @@ export function modulePath(module: Class, modules: ModulesContainer): string {
   );
 }
 
-/** The trees given to `RouterModule.register()`. */
+/** The trees given to `RouterModule.register()`, whichever copy of Nest that came from. */
 export function routerTrees(modules: ModulesContainer): Routes[] {
   return [...modules.values()]
-    .filter(({ metatype }) => metatype === RouterModule)
+    .filter(({ metatype }) => metatype.name === 'RouterModule')
     .flatMap(({ providers }) => [...providers.values()])
     .filter(({ token }) => typeof token === 'symbol' && token.description === 'ROUTES')
     .map(({ instance }) => instance as Routes);

@@ -39,7 +39,7 @@ interface Context {
 export function planCheck(check: Check, context: Context): PlannedCheck {
   if (check.abilities.length === 0)
     throw new Error(`${describe(check)} could never pass. List an ability.`);
-  const args = check.args.map((arg) => planArgument(arg, check, context));
+  const args = check.args.map((arg, index) => planArgument(arg, index, check, context));
   const binding = args[0]?.binding;
 
   // A function may give plain rows, whose class would find no policy.
@@ -48,14 +48,6 @@ export function planCheck(check: Check, context: Context): PlannedCheck {
   const models = model ? [model] : modelsOf(check.args[0], binding, context.evaluator);
   for (const ability of check.abilities) assertKnown(ability, models, check, context);
 
-  if (binding && check.abilities.some((ability) => !context.evaluator.rules.has(ability))) {
-    // Without its record, a policy cannot even be chosen.
-    args[0] = {
-      binding,
-      read: (records) =>
-        records.value(binding.param) === undefined ? notFound() : records.record(binding),
-    };
-  }
   return {
     abilities: check.abilities,
     args: model ? [{ read: () => model }, ...args] : args,
@@ -77,11 +69,7 @@ function show(value: unknown): string {
   return typeof value === 'object' && value !== null ? '…' : String(value);
 }
 
-function notFound(): never {
-  throw new NotFoundException();
-}
-
-function planArgument(arg: unknown, check: Check, context: Context): Argument {
+function planArgument(arg: unknown, index: number, check: Check, context: Context): Argument {
   if (isFromRequest(arg)) {
     const { transport } = context.handler;
     return {
@@ -96,9 +84,20 @@ function planArgument(arg: unknown, check: Check, context: Context): Argument {
 
   const param = paramNamed(arg, check, context);
   const binding = context.binder.of(param);
-  return binding
-    ? { binding, read: (records) => records.record(binding) }
-    : { read: (records) => records.value(param) };
+  // Only a route's author can make a parameter optional, and even then a policy needs its record.
+  const picksPolicy =
+    binding &&
+    index === 0 &&
+    check.abilities.some((ability) => !context.evaluator.rules.has(ability));
+  const isNeeded = picksPolicy || context.handler.kind !== 'http';
+  return {
+    binding,
+    read(records) {
+      const value = records.value(param);
+      if (value === undefined && isNeeded) throw new NotFoundException();
+      return binding ? records.record(binding) : value;
+    },
+  };
 }
 
 /** The parameter of that name, else the one that is bound to the entity of that name. */

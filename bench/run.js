@@ -1,0 +1,111 @@
+// npm run bench [-- checks routes lists growth]
+import { execSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { spawn } from './support.js';
+
+const UNITS = [
+  [1e6, 'ms'],
+  [1e3, 'µs'],
+  [0, 'ns'],
+];
+
+function time(nanoseconds) {
+  const [size, unit] = UNITS.find(([least]) => nanoseconds >= least);
+  return `${Number((nanoseconds / (size || 1)).toPrecision(3)).toLocaleString('en')} ${unit}`;
+}
+
+function row(work, ours, beside, theirs, goal) {
+  const ratio = theirs / ours;
+  const verdict = goal ? `${goal}×, ${ratio >= goal ? 'met' : 'missed'}` : '';
+  return `| ${work} | ${time(ours)} | ${beside} | ${time(theirs)} | ${ratio.toFixed(2)}× | ${verdict} |`;
+}
+
+const megabytes = (bytes) => `${(bytes / 1e6).toFixed(1)} MB`;
+
+const SUITES = {
+  checks: (cost) => [
+    row('`can`, a policy with a `before`', cost.can, 'permix, rules prebuilt', cost.permix, 1.5),
+    row('The same', cost.can, 'CASL, ability prebuilt', cost.casl, 2.5),
+    row('The same', cost.can, 'casbin, `enforceSync`', cost.casbin),
+    row('The same', cost.can, 'A bare `if`', cost.bare),
+    row('`await allows`', cost.allows, 'AdonisJS Bouncer, prebuilt', cost.bouncer, 5),
+    row(
+      'A `where` rule, in memory',
+      cost.where,
+      'CASL, ability built per request',
+      cost.caslPerRequest,
+      5,
+    ),
+  ],
+  routes: ({ checked, open, heap }) => [
+    row(
+      'A route with `@Can` and `ParamBinding`',
+      checked.ambient,
+      '`findOneBy`, then `if`',
+      checked.hand,
+      0.95,
+    ),
+    row('The same, `ambientUser: false`', checked.explicit, 'The same', checked.hand, 1),
+    row('A route with no check', open.ambient, 'The app without this module', open.hand, 0.9),
+    row('The same, `ambientUser: false`', open.explicit, 'The same', open.hand, 0.97),
+    `| The heap after 200,000 more requests | ${megabytes(heap.after)} | Before them | ${megabytes(heap.before)} | | |`,
+  ],
+  lists: (cost) => [
+    row(
+      'A page through `gate.where`',
+      cost.where,
+      'The filter by hand, `find`',
+      cost.handFind,
+      0.95,
+    ),
+    row(
+      'A page through `gate.scope`',
+      cost.scope,
+      'The filter by hand, a builder',
+      cost.handBuilder,
+      0.95,
+    ),
+  ],
+  growth: ({ policies, abilities, startup }) => [
+    row('`can` among 1,000 policies', policies[1000], 'Among 10', policies[10]),
+    row(
+      '`abilities` a record, page of 10,000',
+      abilities[10_000],
+      'Page of 1,000',
+      abilities[1000],
+    ),
+    row('The same, page of 100,000', abilities[100_000], 'Page of 1,000', abilities[1000]),
+    row(
+      'Startup, 2,000 checked handlers',
+      startup.with,
+      'The app without this module',
+      startup.without,
+      0.91,
+    ),
+  ],
+};
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SUITES);
+const unknown = names.find((name) => !Object.hasOwn(SUITES, name));
+if (unknown)
+  throw new Error(`There is no suite '${unknown}'. Choose from ${Object.keys(SUITES).join(', ')}.`);
+
+const quietly = { stdio: ['ignore', 'ignore', 'inherit'] };
+if (!existsSync('bench/node_modules'))
+  execSync('npm ci --ignore-scripts --loglevel=error', { ...quietly, cwd: 'bench' });
+execSync('npm run build', quietly);
+
+console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`);
+console.log(
+  '| Work | Cost | Beside | Its cost | Ratio | Goal |\n| --- | --- | --- | --- | --- | --- |',
+);
+for (const name of names) {
+  if (name === 'lists' && !process.env.POSTGRES_URL) {
+    console.log('| A page of a filtered list | Not run: set POSTGRES_URL | | | | |');
+    continue;
+  }
+  const { first, stop } = await spawn(`${name}.js`);
+  stop();
+  console.log(SUITES[name](first).join('\n'));
+}
