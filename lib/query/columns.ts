@@ -46,6 +46,8 @@ export function typeOf(column: Column, source: DataSource): string {
 
 /** The kind of a column's values, or of its elements if it is an array. */
 export function kindOfColumn(column: Column, source: DataSource): Kind {
+  // A view's column need not declare a type.
+  if (!column.type) return 'other';
   const declared = typeof column.type === 'function' ? column.type.name : column.type;
   if (/^bool/i.test(declared)) return 'boolean';
   if (declared === 'uuid' || column.generationStrategy === 'uuid') return 'uuid';

@@ -39,7 +39,7 @@ export function compare(stored: unknown, value: unknown, field: Field): Order {
     case 'plain':
       return comparePlain(stored, value);
     default:
-      return undefined;
+      return field.type === '' ? compareUntyped(stored, value) : undefined;
   }
 }
 
@@ -109,6 +109,16 @@ function comparePlain(stored: unknown, value: unknown): Order {
     typeof one === 'number' || typeof one === 'bigint';
   if (isNumeric(stored) && isNumeric(value)) return order(stored, value);
   return typeof stored === typeof value && typeof value !== 'object' ? UNEQUAL : undefined;
+}
+
+/** A view's column of unknown type. Equal text and whole numbers mean the same in any. */
+function compareUntyped(stored: unknown, value: unknown): Order {
+  if (typeof value === 'string') return stored === value ? 0 : undefined;
+  return compareAs(
+    (one) => toBit(one) ?? toInteger(one),
+    typeof stored === 'string' ? undefined : stored,
+    value,
+  );
 }
 
 function compareInstants(stored: Date, value: Date, { column, dialect }: Field): Order {
