@@ -1,4 +1,4 @@
-import type { MaybePromise } from '../context/maybe-promise.js';
+import { abandon } from '../context/maybe-promise.js';
 import { Batch } from '../query/batch.js';
 import { byClass, predicateOf } from '../query/conditions.js';
 import { type Entity, nameOf } from '../query/entities.js';
@@ -94,30 +94,31 @@ function cannotFilter(source: string, { model }: Entity, property: string | unde
 }
 
 /** One ability for many records, with at most one query for all that memory cannot settle. */
-export function decideEach(
+export async function decideEach(
   evaluator: Evaluator,
   user: unknown,
   ability: Ability,
   checks: readonly (readonly unknown[])[],
 ): Promise<Decision[]> {
   const batch = new Batch(checks.length);
-  const decisions = checks.map((args): MaybePromise<Decision> => {
-    let asked = false;
-    const mode = recordMode(evaluator.entities, (question) => {
-      asked = true;
-      return batch.ask(question);
-    });
-    const end = (): void => (asked ? undefined : batch.pass());
-    let decision;
-    try {
-      decision = evaluator.decide(user, ability, args, mode);
-    } catch (error) {
-      // Rejected and not thrown, so that Promise.all also takes on the checks before this one.
-      decision = Promise.reject(error as Error);
+  const mode = recordMode(evaluator.entities, batch.ask);
+  const decisions = new Array<Decision>(checks.length);
+  const pending: Promise<void>[] = [];
+  try {
+    for (const [index, args] of checks.entries()) {
+      const finish = (decision: Decision): void => {
+        decisions[index] = decision;
+        batch.pass();
+      };
+      const decision = evaluator.decide(user, ability, args, mode);
+      if (decision instanceof Promise) pending.push(decision.then(finish));
+      else finish(decision);
     }
-    if (decision instanceof Promise) return decision.finally(end);
-    end();
-    return decision;
-  });
-  return Promise.all(decisions as Promise<Decision>[]);
+  } catch (error) {
+    // The batch is never asked once a check has failed, but a rule may still reject.
+    abandon(Promise.all(pending));
+    throw error;
+  }
+  await Promise.all(pending);
+  return decisions;
 }

@@ -55,8 +55,7 @@ async function answer(lookups: readonly Asked[], answers: boolean[]): Promise<nu
   const changed: number[] = [];
   for (const branches of intoQueries(lookups)) {
     const { entity } = branches[0]![0];
-    const columns = branches.flat().flatMap(({ assumed }) => assumed.map(([column]) => column));
-    const foreign = [...new Set(columns)];
+    const foreign = foreignKeysOf(branches);
     const found = branches.map(() => new Map<string, Row>());
     for (const row of await select(entity, branches, foreign)) {
       found[Number(row.branch)]!.set(keyText(entity, keyOfRow(entity, row)), row);
@@ -74,6 +73,14 @@ async function answer(lookups: readonly Asked[], answers: boolean[]): Promise<nu
     }
   }
   return changed;
+}
+
+function foreignKeysOf(branches: Branch<Asked>[]): Column[] {
+  const columns = new Set<Column>();
+  for (const branch of branches) {
+    for (const { assumed } of branch) for (const [column] of assumed) columns.add(column);
+  }
+  return [...columns];
 }
 
 /** A soft-deleted record is asked about like any other. */

@@ -12,14 +12,13 @@ export class Batch {
     );
   }
 
-  /** Asks for one check, which must not also call `pass`. */
-  ask(question: Question): Promise<boolean> {
+  readonly ask = (question: Question): Promise<boolean> => {
     const index = this.questions.push(question) - 1;
     this.pass();
     return this.answers.then((answers) => answers[index]!);
-  }
+  };
 
-  /** One check has ended without a question. */
+  /** One check has asked or ended. One that has asked cannot end before the count is complete. */
   pass(): void {
     if (--this.running === 0) this.release();
   }

@@ -146,11 +146,12 @@ function compareTexts(stored: string, value: string, field: Field): Order {
     return field.type === 'uuid' ? 0 : undefined;
   }
   if (!isOrdinary(field)) return undefined;
-  const arePrintable = PRINTABLE.test(stored) && PRINTABLE.test(value);
-  if (dialect === 'sqlite' && arePrintable) return order(stored, value);
-  if (dialect !== 'mysql')
-    return value.isWellFormed() && !value.includes('\0') ? UNEQUAL : undefined;
-  return arePrintable && fold(stored).trimEnd() !== fold(value).trimEnd() ? UNEQUAL : undefined;
+  const arePrintable = dialect !== 'postgres' && PRINTABLE.test(stored) && PRINTABLE.test(value);
+  if (dialect === 'mysql') {
+    return arePrintable && fold(stored).trimEnd() !== fold(value).trimEnd() ? UNEQUAL : undefined;
+  }
+  if (arePrintable) return order(stored, value);
+  return value.isWellFormed() && !value.includes('\0') ? UNEQUAL : undefined;
 }
 
 /** Whether the column compares text in its database's usual way. */

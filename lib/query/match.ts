@@ -83,7 +83,7 @@ function matchRelated(predicate: RelatedPredicate, record: object | null): Match
   if (!record) return matchRows(predicate, null);
   const { link, name } = predicate;
   const loaded: unknown = link ? link.relation.getEntityValue(record) : Reflect.get(record, name);
-  return link?.relation.isWithJoinColumn
+  return link?.keys.length
     ? matchReferenced(predicate, record, loaded)
     : matchRows(predicate, loaded);
 }
@@ -91,11 +91,11 @@ function matchRelated(predicate: RelatedPredicate, record: object | null): Match
 /** A relation whose foreign key the record holds. The key may have changed since it was loaded. */
 function matchReferenced(predicate: RelatedPredicate, record: object, loaded: unknown): Match {
   const { name, link, where } = predicate;
-  const fields = link!.relation.joinColumns.map((column) => link!.from.fieldOf(column));
+  const { keys, deletedAt } = link!;
   const through = (key: unknown[] | undefined): RelatedPredicate => {
     return { is: 'related', name, link, where, key };
   };
-  const key = keyOf(record, fields, storedValue);
+  const key = keyOf(record, keys, storedValue);
   const byKey = (): Match =>
     key?.includes(null)
       ? matchRows(through(key), null)
@@ -104,11 +104,11 @@ function matchReferenced(predicate: RelatedPredicate, record: object, loaded: un
   if (loaded === null) {
     const result = matchRows(through(key), null);
     // Beside a key, null is a soft-deleted record, or one that the query's join left out.
-    return !key || (result === false && link!.to.metadata.deleteDateColumn) ? result : byKey();
+    return !key || (result === false && deletedAt) ? result : byKey();
   }
   if (!isLoaded(loaded)) return byKey();
 
-  const carried = keyOf(record, fields, carriedKey) ?? key;
+  const carried = keyOf(record, keys, carriedKey) ?? key;
   const result = matchRows(through(carried), loaded);
   if (result === false || isDeepStrictEqual(key, carried)) return result;
   const other = byKey();
@@ -117,7 +117,11 @@ function matchReferenced(predicate: RelatedPredicate, record: object, loaded: un
 }
 
 /** A foreign key as parameters, if memory knows it. What cannot be a key names no row. */
-function keyOf(record: object, fields: Field[], read: typeof storedValue): unknown[] | undefined {
+function keyOf(
+  record: object,
+  fields: readonly Field[],
+  read: typeof storedValue,
+): unknown[] | undefined {
   const values = fields.map((field) => read(record, field));
   if (!values.every(isKnown)) return undefined;
   return values.map((value, at) => {
@@ -132,25 +136,25 @@ function matchRows(predicate: RelatedPredicate, loaded: unknown): Match {
   const lift = (result: Match): Match =>
     typeof result === 'boolean' ? result : doubtOf(predicate, result.unloaded, result.property);
   const rows: unknown[] = Array.isArray(loaded) ? loaded : loaded === null ? [] : [loaded];
-  const deletedAt = link?.to.metadata.deleteDateColumn;
+  const deletedAt = link?.deletedAt;
   let unsure: Doubt | undefined;
   let live = 0;
   for (const row of rows) {
     if (!isLoaded(row)) return doubtOf(predicate, true);
-    const deleted = deletedAt ? storedValue(row, link.to.fieldOf(deletedAt)) : null;
+    const deleted = deletedAt ? storedValue(row, deletedAt) : null;
     if (deleted !== null && isKnown(deleted)) continue;
     live++;
     const result =
       deleted === null
         ? lift(match(where, row))
-        : doubtOf(predicate, deleted === undefined, deletedAt!.propertyPath);
+        : doubtOf(predicate, deleted === undefined, deletedAt!.path.join('.'));
     if (result === true) return true;
     if (result !== false) unsure ??= result;
   }
   if (unsure) return unsure;
 
   // A link to a soft-deleted record gives a row of NULLs even beside live ones.
-  if (live > 0 && !(deletedAt && link.relation.isManyToMany)) return false;
+  if (live > 0 && !(deletedAt && link!.relation.isManyToMany)) return false;
   const ofNulls = lift(match(where, null));
   // A list may have been loaded through a filter, so what it lacks never grants.
   return ofNulls === true && link && Array.isArray(loaded) ? doubtOf(predicate, false) : ofNulls;

@@ -1,9 +1,9 @@
 import { isObject } from '../context/maybe-promise.js';
 import { kindOf, suggest } from '../context/messages.js';
-import { isParameter, type Relation } from './columns.js';
+import { isParameter } from './columns.js';
 import { COMPARISONS, ConditionError, isOperator, parseTest, UNDEFINED } from './parse-operator.js';
 import { join, NOTHING, type Predicate, type Test } from './predicate.js';
-import { type Field, plainField, type Shape } from './shape.js';
+import { type Field, type Link, plainField, type Shape } from './shape.js';
 import type { FindOperator } from './typeorm.types.js';
 
 interface Place {
@@ -70,7 +70,7 @@ function parseProperty(key: string, value: unknown, place: Place): Predicate {
   // One property can be both, and then an object under it means the relation.
   if (field && !(isNested(value) && shape.relations.has(path))) return columnTest(value, field, at);
   const relation = shape.relations.get(path);
-  if (relation) return parseRelation(value, relation, shape, at, inOr);
+  if (relation) return parseRelation(value, shape.linkOf(relation), at, inOr);
   if (shape.embeddeds.has(path)) return parseGroup(value, { shape, at, prefix: `${path}.`, inOr });
   throw new ConditionError(
     at,
@@ -86,40 +86,23 @@ function columnTest(value: unknown, field: Field, at: string): Predicate {
   return { is: 'column', field, test: parseTest(value, field, at) };
 }
 
-function parseRelation(
-  value: unknown,
-  relation: Relation,
-  from: Shape,
-  at: string,
-  inOr: boolean,
-): Predicate {
-  if (isOperator(value)) return parseRelationOperator(value, relation, from, at, inOr);
-  const to = from.across(relation);
+function parseRelation(value: unknown, link: Link, at: string, inOr: boolean): Predicate {
+  if (isOperator(value)) return parseRelationOperator(value, link, at, inOr);
+  const { relation, to, keys, deletedAt } = link;
   const where = parseGroup(value, { shape: to, at, prefix: '', inOr });
-  const keyIsEnough =
-    relation.isWithJoinColumn &&
-    relation.createForeignKeyConstraints &&
-    !to.metadata.deleteDateColumn;
-  return (
-    (keyIsEnough ? onForeignKey(where, relation, from) : undefined) ?? {
-      is: 'related',
-      name: relation.propertyPath,
-      link: { relation, from, to },
-      where,
-    }
-  );
+  const keyIsEnough = keys.length === 1 && relation.createForeignKeyConstraints && !deletedAt;
+  const onKey = keyIsEnough ? onForeignKey(where, keys[0]!) : undefined;
+  return onKey ?? { is: 'related', name: relation.propertyPath, link, where };
 }
 
 /** `{ author: { id: 1 } }` as a test of the foreign key, which needs neither a join nor a load. */
-function onForeignKey(where: Predicate, relation: Relation, from: Shape): Predicate | undefined {
+function onForeignKey(where: Predicate, key: Field): Predicate | undefined {
   if (where.is === 'all' || where.is === 'any') {
-    const parts = where.parts.map((part) => onForeignKey(part, relation, from));
+    const parts = where.parts.map((part) => onForeignKey(part, key));
     return parts.every((part) => part !== undefined) ? { is: where.is, parts } : undefined;
   }
-  const key = relation.joinColumns[0]!;
-  const isKey = where.is === 'column' && where.field.column === key.referencedColumn;
-  if (!isKey || relation.joinColumns.length > 1 || hasRaw(where.test)) return undefined;
-  return { is: 'column', field: from.fieldOf(key), test: where.test };
+  const isKey = where.is === 'column' && where.field.column === key.column!.referencedColumn;
+  return isKey && !hasRaw(where.test) ? { is: 'column', field: key, test: where.test } : undefined;
 }
 
 /** Raw SQL may reach for the other columns of the table that it is given. */
@@ -130,8 +113,7 @@ function hasRaw(test: Test): boolean {
 
 function parseRelationOperator(
   operator: FindOperator<unknown>,
-  relation: Relation,
-  from: Shape,
+  { relation, keys }: Link,
   at: string,
   inOr: boolean,
 ): Predicate {
@@ -150,10 +132,9 @@ function parseRelationOperator(
     }
     return { is: 'count', relation, op, count: count as number };
   }
-  const [key, ...others] = relation.isWithJoinColumn ? relation.joinColumns : [];
   const testsNull = (operator.child ?? operator).type === 'isNull';
-  if (key && !counts && (others.length === 0 || testsNull)) {
-    return columnTest(operator, from.fieldOf(key), at);
+  if (keys[0] && !counts && (keys.length === 1 || testsNull)) {
+    return columnTest(operator, keys[0], at);
   }
   throw new ConditionError(
     at,

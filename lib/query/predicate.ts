@@ -1,5 +1,5 @@
 import type { Relation } from './columns.js';
-import type { Field, Shape } from './shape.js';
+import type { Field, Link } from './shape.js';
 
 export type Comparison = '=' | '!=' | '<' | '<=' | '>' | '>=';
 export type SetOperator = '@>' | '<@' | '&&';
@@ -41,7 +41,7 @@ export interface RelatedPredicate {
   readonly is: 'related';
   readonly name: string;
   /** Absent for a plain row. */
-  readonly link?: { readonly relation: Relation; readonly from: Shape; readonly to: Shape };
+  readonly link?: Link;
   readonly where: Predicate;
   /** The foreign key that the record holds in memory, to be followed in place of the stored one. */
   readonly key?: readonly unknown[];

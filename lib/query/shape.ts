@@ -24,6 +24,16 @@ export interface Field {
   readonly relation: Relation | undefined;
 }
 
+/** A relation, with both of its ends. */
+export interface Link {
+  readonly relation: Relation;
+  readonly to: Shape;
+  /** The foreign key, if the relation's own entity holds it. */
+  readonly keys: readonly Field[];
+  /** The other end's soft-deletion column. */
+  readonly deletedAt: Field | undefined;
+}
+
 /** The properties that a condition may name on one entity, by their dotted paths. */
 export class Shape {
   private static readonly shapes = new WeakMap<EntityMetadata, Shape>();
@@ -31,6 +41,7 @@ export class Shape {
   readonly fields = new Map<string, Field>();
   readonly relations = new Map<string, Relation>();
   readonly embeddeds = new Set<string>();
+  private readonly links = new Map<Relation, Link>();
 
   private constructor(
     readonly metadata: EntityMetadata,
@@ -68,6 +79,23 @@ export class Shape {
 
   across(relation: Relation): Shape {
     return Shape.of(relation.inverseEntityMetadata, this.source);
+  }
+
+  linkOf(relation: Relation): Link {
+    let link = this.links.get(relation);
+    if (!link) {
+      const to = this.across(relation);
+      const { deleteDateColumn } = to.metadata;
+      const keys = relation.isWithJoinColumn ? relation.joinColumns : [];
+      link = {
+        relation,
+        to,
+        keys: keys.map((column) => this.fieldOf(column)),
+        deletedAt: deleteDateColumn && to.fieldOf(deleteDateColumn),
+      };
+      this.links.set(relation, link);
+    }
+    return link;
   }
 
   names(): string[] {
