@@ -9,9 +9,9 @@ export class Condition<T = unknown> {
   declare private readonly entity?: T;
 
   /** @internal */
-  readonly conditions: unknown;
+  declare readonly conditions: unknown;
   /** @internal */
-  readonly denial: Decision | undefined;
+  declare readonly denial: Decision | undefined;
 
   /** @internal */
   constructor(conditions: unknown, denial: Decision | undefined) {

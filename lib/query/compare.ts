@@ -18,15 +18,15 @@ export function compare(stored: unknown, value: unknown, field: Field): Order {
   switch (field.kind) {
     case 'integer':
       // MySQL reads the year 24 as 2024.
-      return field.type === 'year' ? undefined : compareAs(toInteger, stored, value);
+      return field.type === 'year' ? undefined : order(toInteger(stored), toInteger(value));
     case 'boolean':
-      return compareAs(toBit, stored, value);
+      return order(toBit(stored), toBit(value));
     case 'decimal':
-      return compareAs(toExactNumber, stored, value);
+      return order(toExactNumber(stored), toExactNumber(value));
     case 'double':
-      return compareAs(toDouble, stored, value);
+      return order(toDouble(stored), toDouble(value));
     case 'date':
-      return compareAs(toDay, stored, value);
+      return order(toDay(stored), toDay(value));
     case 'instant':
       return isDate(stored) && isDate(value) ? compareInstants(stored, value, field) : undefined;
     case 'text':
@@ -62,14 +62,9 @@ export function like(
   return ignoresCase && matchesPattern(stored.toLowerCase(), pattern.toLowerCase());
 }
 
-function order<T>(a: T, b: T): number {
+function order<T extends number | bigint | string>(a: T | undefined, b: T | undefined): Order {
+  if (a === undefined || b === undefined) return undefined;
   return a < b ? -1 : a > b ? 1 : 0;
-}
-
-function compareAs<T>(read: (value: unknown) => T | undefined, a: unknown, b: unknown): Order {
-  const left = read(a);
-  const right = read(b);
-  return left === undefined || right === undefined ? undefined : order(left, right);
 }
 
 function isText(value: unknown, pattern: RegExp): value is string {
@@ -90,7 +85,8 @@ function toDay(value: unknown): string | undefined {
 }
 
 function toBit(value: unknown): number | undefined {
-  return typeof value === 'boolean' || value === 0 || value === 1 ? Number(value) : undefined;
+  if (value === true || value === 1) return 1;
+  return value === false || value === 0 ? 0 : undefined;
 }
 
 /** A double tells apart all decimals of up to 15 digits. */
@@ -114,11 +110,8 @@ function comparePlain(stored: unknown, value: unknown): Order {
 /** A view's column of unknown type. Equal text and whole numbers mean the same in any. */
 function compareUntyped(stored: unknown, value: unknown): Order {
   if (typeof value === 'string') return stored === value ? 0 : undefined;
-  return compareAs(
-    (one) => toBit(one) ?? toInteger(one),
-    typeof stored === 'string' ? undefined : stored,
-    value,
-  );
+  if (typeof stored === 'string') return undefined;
+  return order(toBit(stored) ?? toInteger(stored), toBit(value) ?? toInteger(value));
 }
 
 function compareInstants(stored: Date, value: Date, { column, dialect }: Field): Order {

@@ -58,14 +58,14 @@ function dropped(input: unknown, { at }: Place): ConditionError {
 
 function parseProperty(key: string, value: unknown, place: Place): Predicate {
   const { shape, prefix, inOr } = place;
-  const at = place.at ? `${place.at}.${key}` : key;
+  const at = place.at === '' ? key : `${place.at}.${key}`;
   if (!shape) {
     return isNested(value)
       ? { is: 'related', name: key, where: parseGroup(value, { shape, at, prefix, inOr }) }
       : columnTest(value, plainField(key), at);
   }
 
-  const path = prefix + key;
+  const path = prefix === '' ? key : prefix + key;
   const field = shape.fields.get(path);
   // One property can be both, and then an object under it means the relation.
   if (field && !(isNested(value) && shape.relations.has(path))) return columnTest(value, field, at);

@@ -39,7 +39,8 @@ export class Shape {
   private static readonly shapes = new WeakMap<EntityMetadata, Shape>();
 
   readonly fields = new Map<string, Field>();
-  readonly relations = new Map<string, Relation>();
+  // Annotated, or the declaration would import TypeORM, which an app may lack.
+  readonly relations: Map<string, Relation> = new Map();
   readonly embeddeds = new Set<string>();
   private readonly links = new Map<Relation, Link>();
 

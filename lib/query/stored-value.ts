@@ -29,8 +29,8 @@ export function isLoaded(related: unknown): related is object {
 }
 
 function valueAt(record: object, path: readonly string[]): unknown {
-  let value: unknown = record;
-  for (let index = 0; index < path.length; index++) {
+  let value: unknown = (record as Record<string, unknown>)[path[0]!];
+  for (let index = 1; index < path.length; index++) {
     value = isObject(value) ? value[path[index]!] : undefined;
   }
   return value;
