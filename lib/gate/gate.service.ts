@@ -6,14 +6,12 @@ import type { Decision } from './decision.js';
 import type { DecisionEvent } from './decision-feed.js';
 import type { Evaluator } from './evaluator.js';
 import type { Ability, Answer, Gate, GateClass, RuleOptions } from './gate.js';
-import { NamedUserGate, UserGate } from './user-gate.js';
+import { UserGate } from './user-gate.js';
 
 type Reply = Answer | PromiseLike<Answer>;
 
 /** Defines gates and hooks, and checks abilities for the current request's user. */
 export class GateService extends UserGate {
-  /** @internal */
-  declare protected readonly evaluator: Evaluator;
   private readonly calls: Calls;
 
   /** Each decision about a record or a gate, from routes too. It costs nothing unobserved. */
@@ -21,8 +19,7 @@ export class GateService extends UserGate {
 
   /** @internal */
   constructor(evaluator: Evaluator, calls: Calls) {
-    super();
-    this.evaluator = evaluator;
+    super(evaluator, null);
     this.calls = calls;
     this.decisions$ = evaluator.feed.decisions$;
   }
@@ -65,16 +62,16 @@ export class GateService extends UserGate {
 
   /** Every check, for this user and not the request's. `null` is a guest. */
   forUser(user: unknown): UserGate {
-    return new NamedUserGate(this.evaluator, user);
+    return new UserGate(this.evaluator, user);
   }
 
   /** @internal */
-  protected user(): MaybePromise<unknown> {
+  protected override user(): MaybePromise<unknown> {
     return this.calls.current().user();
   }
 
   /** @internal */
-  protected userNow(): unknown {
+  protected override userNow(): unknown {
     return this.calls.current().userNow();
   }
 }

@@ -4,6 +4,16 @@ import { canonical, type Entities, isModel, type Model, nameOf } from '../query/
 import type { Instances } from './instances.js';
 import { modelOfPolicy, modelsUsingPolicies, usedPolicy } from './policy.decorator.js';
 import { PolicyRules } from './policy-rules.js';
+import type { Rule } from './rule.js';
+
+interface Lookup {
+  readonly ability: string;
+  readonly type: unknown;
+  readonly prototype: object;
+  readonly rule: Rule | undefined;
+}
+
+const NO_LOOKUP: Lookup = { ability: '', type: Object, prototype: {}, rule: undefined };
 
 /** Which policy answers for a subject. */
 export class Policies {
@@ -11,6 +21,8 @@ export class Policies {
   private readonly built = new Map<Class, PolicyRules>();
   /** By a record's prototype, or by a model. */
   private found = new WeakMap<object, PolicyRules | null>();
+  /** The rule that was looked up last, which a loop over records asks for again. Never an answer. */
+  private last = NO_LOOKUP;
 
   constructor(
     private readonly listed: readonly Class[],
@@ -18,14 +30,32 @@ export class Policies {
     private readonly entities: Entities,
   ) {}
 
+  /** The rule that the subject's policy has for an ability. */
+  find(ability: string, args: readonly unknown[]): Rule | undefined {
+    const subject = args[0];
+    if (typeof subject === 'object' && subject !== null) {
+      const { last } = this;
+      // Reading `constructor` lets V8 fold the call after it. Alone it is not enough, as a
+      // request's body could have set it.
+      if (
+        ability === last.ability &&
+        subject.constructor === last.type &&
+        Object.getPrototypeOf(subject) === last.prototype
+      ) {
+        return last.rule;
+      }
+      const prototype = Object.getPrototypeOf(subject) as object;
+      const policy = this.found.get(prototype);
+      const rule = policy?.find(ability)?.ofRecord;
+      if (rule) this.last = { ability, type: subject.constructor, prototype, rule };
+      if (policy) return rule;
+    }
+    return this.forArgs(args)?.find(ability)?.[isModel(subject) ? 'ofModel' : 'ofRecord'];
+  }
+
   /** The policy for a check's arguments: a record, or a model and then perhaps a row. */
   forArgs(args: readonly unknown[]): PolicyRules | null {
     const subject = args[0];
-    if (typeof subject === 'object' && subject !== null) {
-      // The prototype, because a `constructor` property could come from a request's body.
-      const policy = this.found.get(Object.getPrototypeOf(subject) as object);
-      if (policy) return policy;
-    }
     if (isModel(subject)) {
       assertSettled(args[1]);
       return this.forModel(subject);
@@ -48,6 +78,7 @@ export class Policies {
   verify(): void {
     this.declared = undefined;
     this.found = new WeakMap();
+    this.last = NO_LOOKUP;
     const claimants = new Map<Model | string, Class[]>();
     for (const type of this.declaredPolicies()) {
       const model = modelOfPolicy(type);

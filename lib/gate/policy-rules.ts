@@ -1,8 +1,8 @@
 import { type Class, classOf, methodsOf } from '../context/providers.js';
-import { isModel, type Model } from '../query/entities.js';
+import type { Model } from '../query/entities.js';
 import { allowsGuest } from './allow-guest.decorator.js';
 import type { Instances } from './instances.js';
-import { type Callable, type Rule, step } from './rule.js';
+import { type Callable, type Rule, type Step, step } from './rule.js';
 
 const NOT_ABILITIES = new Set([
   'before',
@@ -17,10 +17,16 @@ const NOT_ABILITIES = new Set([
 // These are about the class, so a parameter of theirs is not the record and may be optional.
 const CLASS_ABILITIES = new Set(['create', 'viewAny']);
 
+/** A policy's method, as it is called for a record and for a class, which it is not passed. */
+interface PolicyAbility {
+  readonly ofRecord: Rule;
+  readonly ofModel: Rule;
+}
+
 /** The abilities of one policy. */
 export class PolicyRules {
   readonly names: readonly string[];
-  private readonly rules = new Map<string, Rule>();
+  private readonly abilities = new Map<string, PolicyAbility>();
 
   constructor(
     readonly type: Class,
@@ -51,28 +57,37 @@ export class PolicyRules {
       const source = `${type.name}.${name}`;
       const declared = policy[name] ?? (type.prototype as Record<string, Callable>)[name]!;
       const needsRecord = declared.length > 1 && !CLASS_ABILITIES.has(name);
-      const method = step(source, guests(name), (user, _ability, args) => {
-        const subject = args[0];
-        if (!isModel(subject)) {
-          return args.length === 1 ? policy[name]!(user, subject) : policy[name]!(user, ...args);
-        }
-        // `user.teamId === post?.teamId` holds for a user without a team and no post at all.
-        if (needsRecord && (args[1] === undefined || args[1] === null))
-          throw new Error(missingRecord(source));
-        return policy[name]!(user, ...args.slice(1));
+      const ruleOf = (run: Step['run']): Rule => {
+        const method = policy[name]
+          ? step(source, guests(name), run)
+          : step(source, false, () => null);
+        return {
+          steps: [...opening, method],
+          policy: { type, model },
+          needsRecord,
+          chain: undefined,
+        };
+      };
+      this.abilities.set(name, {
+        ofRecord: ruleOf((user, _ability, args) =>
+          args.length === 1 ? policy[name]!(user, args[0]) : policy[name]!(user, ...args),
+        ),
+        ofModel: ruleOf((user, _ability, [, ...args]) => {
+          // `user.teamId === post?.teamId` holds for a user without a team and no post at all.
+          if (needsRecord && (args[0] ?? null) === null) throw new Error(missingRecord(source));
+          return policy[name]!(user, ...args);
+        }),
       });
-      const steps = [...opening, policy[name] ? method : step(source, false, () => null)];
-      this.rules.set(name, { steps, policy: { type, model }, needsRecord, chain: undefined });
     }
     for (const name of this.names) {
       const dashed = name.replace(/(?<=.)[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
-      if (!this.rules.has(dashed)) this.rules.set(dashed, this.rules.get(name)!);
+      if (!this.abilities.has(dashed)) this.abilities.set(dashed, this.abilities.get(name)!);
     }
   }
 
-  find(ability: string): Rule | undefined {
-    const rule = this.rules.get(ability);
-    return rule || !ability.includes('-') ? rule : this.rules.get(camelCase(ability));
+  find(ability: string): PolicyAbility | undefined {
+    const found = this.abilities.get(ability);
+    return found || !ability.includes('-') ? found : this.abilities.get(camelCase(ability));
   }
 }
 

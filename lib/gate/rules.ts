@@ -76,7 +76,7 @@ export class Rules {
   /** The subject's policy if it has the ability, else the gate of that name. */
   find(ability: Ability, args: readonly unknown[]): Rule | undefined {
     if (typeof ability === 'string')
-      return this.policies.forArgs(args)?.find(ability) ?? this.gates.get(ability);
+      return this.policies.find(ability, args) ?? this.gates.get(ability);
     assertSettled(args[0]);
     if (isGate(ability)) return this.classRule(ability, false);
     if (!isGateClass(ability)) {
@@ -99,7 +99,7 @@ export class Rules {
     const policies = models
       ? models.map((model) => this.policies.forModel(model))
       : this.policies.all();
-    const rules = policies.map((policy) => policy?.find(ability) ?? gate);
+    const rules = policies.map((policy) => policy?.find(ability)?.ofRecord ?? gate);
     return rules.length > 0 && models ? rules : [...rules, gate];
   }
 

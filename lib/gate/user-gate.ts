@@ -1,4 +1,4 @@
-import { isObject, type MaybePromise } from '../context/maybe-promise.js';
+import { isThenable, type MaybePromise } from '../context/maybe-promise.js';
 import { kindOf } from '../context/messages.js';
 import { sharedEntity } from '../query/conditions.js';
 import { isModel, isTypeOrm, type Model, nameOf } from '../query/entities.js';
@@ -22,15 +22,19 @@ export interface Explanation {
 }
 
 /** Every check, for one user. `gate.forUser(user)` gives one. */
-export abstract class UserGate {
+export class UserGate {
+  // Declared and not defined, which spares each forUser() an initializer.
   /** @internal */
   declare protected readonly evaluator: Evaluator;
+  declare private readonly named: unknown;
 
   /** @internal */
-  protected abstract user(): MaybePromise<unknown>;
-
-  /** @internal */
-  protected abstract userNow(): unknown;
+  constructor(evaluator: Evaluator, user: unknown) {
+    if (isThenable(user))
+      throw new TypeError('gate.forUser() was given a promise. Await the user first.');
+    this.evaluator = evaluator;
+    this.named = user || null;
+  }
 
   /** Whether every ability is allowed. Synchronous: it throws if a rule would have to wait. */
   can<A extends Ability, Args extends unknown[]>(
@@ -224,6 +228,16 @@ export abstract class UserGate {
     return Array.isArray(page) ? maps : maps[0]!;
   }
 
+  /** @internal */
+  protected user(): MaybePromise<unknown> {
+    return this.named;
+  }
+
+  /** @internal */
+  protected userNow(): unknown {
+    return this.named;
+  }
+
   private test(
     abilities: Ability | readonly Ability[],
     args: readonly unknown[],
@@ -238,31 +252,6 @@ export abstract class UserGate {
 
   private async decide(ability: Ability, args: readonly unknown[], mode: Mode): Promise<Decision> {
     return this.evaluator.decide(await this.user(), ability, args, mode);
-  }
-}
-
-/** The checks of a user whom the caller has named. */
-export class NamedUserGate extends UserGate {
-  /** @internal */
-  declare protected readonly evaluator: Evaluator;
-  declare private readonly named: unknown;
-
-  /** @internal */
-  constructor(evaluator: Evaluator, user: unknown) {
-    super();
-    if (isObject(user) && typeof user.then === 'function') {
-      throw new TypeError('gate.forUser() was given a promise. Await the user first.');
-    }
-    this.evaluator = evaluator;
-    this.named = user || null;
-  }
-
-  protected user(): unknown {
-    return this.named;
-  }
-
-  protected userNow(): unknown {
-    return this.named;
   }
 }
 

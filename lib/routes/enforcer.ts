@@ -14,7 +14,7 @@ import type { Class } from '../context/providers.js';
 import type { Transport } from '../context/transport.js';
 import { AuthorizationException } from '../gate/decision.js';
 import type { Evaluator } from '../gate/evaluator.js';
-import { NamedUserGate } from '../gate/user-gate.js';
+import { UserGate } from '../gate/user-gate.js';
 import { CanGuard } from './can.guard.js';
 import { enhancersOf, setEnhancers } from './nest-metadata.js';
 import type { Plans, Route } from './plans.js';
@@ -97,8 +97,7 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
 
     const call = this.calls.of(context, transport);
     const check = (user: unknown): MaybePromise<boolean> => {
-      if (rendersView)
-        addViewHelpers(context.getArgByIndex(1), new NamedUserGate(this.evaluator, user));
+      if (rendersView) addViewHelpers(context.getArgByIndex(1), new UserGate(this.evaluator, user));
       return inOrder(checks, (one) => runCheck(one, user, records, this.evaluator));
     };
     return this.calls.run(call, () => reporting(transport, () => andThen(call.user(), check)));
