@@ -5,9 +5,10 @@ import {
   HttpException,
   type NestInterceptor,
 } from '@nestjs/common';
-import { catchError, from, mergeMap, type Observable } from 'rxjs';
+import { catchError, from, isObservable, lastValueFrom, mergeMap, Observable } from 'rxjs';
 import type { Binding } from '../binding/binding.js';
 import { Records } from '../binding/records.js';
+import type { Call } from '../context/call.js';
 import type { Calls } from '../context/calls.js';
 import { andThen, inOrder, isObject, type MaybePromise } from '../context/maybe-promise.js';
 import type { Class } from '../context/providers.js';
@@ -50,12 +51,12 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
     this.routeOf(context);
   }
 
-  canActivate(context: ExecutionContext): ReturnType<CanActivate['canActivate']> {
-    if (this.override) return this.override.canActivate(context);
+  canActivate(context: ExecutionContext): MaybePromise<boolean> {
     const route = this.routeOf(context);
     if (!route) return true;
-    if (!this.plans.isReady) return this.plans.whenReady().then(() => this.decide(route, context));
-    return this.decide(route, context);
+    const call = this.calls.of(context, route.handler.transport);
+    if (this.plans.isReady) return this.decide(route, context, call);
+    return this.plans.whenReady().then(() => this.decide(route, context, call));
   }
 
   argument(type: Class, method: object, index: number, context: ExecutionContext): unknown {
@@ -76,8 +77,13 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
     if (!handler || handler.kind === 'http') return next.handle();
     const { transport } = handler;
     const call = this.calls.ambient && this.calls.of(context, transport);
+    // Nest 11 subscribes to a handler's Observable later than it calls the handler.
     const handle = (): Observable<unknown> =>
-      call ? this.calls.run(call, () => next.handle()) : next.handle();
+      call
+        ? new Observable((subscriber) =>
+            this.calls.run(call, () => next.handle().subscribe(subscriber)),
+          )
+        : next.handle();
     // A handler without a check of its own may still ask the gate.
     const result = this.plans.isReady
       ? handle()
@@ -89,15 +95,15 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
     );
   }
 
-  private decide(route: Route, context: ExecutionContext): MaybePromise<boolean> {
+  private decide(route: Route, context: ExecutionContext, call: Call): MaybePromise<boolean> {
     const { checks, rendersView } = this.plans.of(route);
     const { transport } = route.handler;
     const records = this.openRecords(route, context);
     if (checks.length === 0 && !rendersView) return true;
 
-    const call = this.calls.of(context, transport);
     const check = (user: unknown): MaybePromise<boolean> => {
       if (rendersView) addViewHelpers(context.getArgByIndex(1), new UserGate(this.evaluator, user));
+      if (this.override && checks.length > 0) return answerOf(this.override, context);
       return inOrder(checks, (one) => runCheck(one, user, records, this.evaluator));
     };
     return this.calls.run(call, () => reporting(transport, () => andThen(call.user(), check)));
@@ -130,6 +136,11 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
       ? records!
       : this.openRecords(route, context);
   }
+}
+
+async function answerOf(guard: CanActivate, context: ExecutionContext): Promise<boolean> {
+  const answer = await guard.canActivate(context);
+  return isObservable(answer) ? lastValueFrom(answer) : answer;
 }
 
 async function allRecords(bindings: readonly Binding[], records: Records): Promise<object> {
