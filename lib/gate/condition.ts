@@ -1,12 +1,21 @@
 import { isObject } from '../context/maybe-promise.js';
-import type { FindOptionsWhere } from '../query/typeorm.types.js';
+import type { FindOperator, FindOptionsWhere } from '../query/typeorm.types.js';
 import { type Decision, isDecision } from './decision.js';
 
 const CONDITION = Symbol.for('nestjs-can:condition');
 
+/** TypeORM's types refuse the `null` of a user without a team, which here matches nothing. */
+type OrNull<W> = W extends FindOperator<infer _> | Date | Uint8Array | Function
+  ? W
+  : W extends object
+    ? { [Key in keyof W]: OrNull<W[Key]> | null }
+    : W;
+
+type Conditions<T> = FindOptionsWhere<T> | OrNull<FindOptionsWhere<T>>;
+
 /** A rule's answer that both checks one record and filters a list. `where()` makes one. */
 export class Condition<T = unknown> {
-  declare private readonly entity?: T;
+  declare protected readonly entity?: T;
 
   /** @internal */
   declare readonly conditions: unknown;
@@ -34,7 +43,7 @@ export class Condition<T = unknown> {
 
 /** Allows the records that match TypeORM find conditions, or any one of an array of them. */
 export function where<T = Record<string, unknown>>(
-  conditions: NoInfer<FindOptionsWhere<T> | readonly FindOptionsWhere<T>[]>,
+  conditions: NoInfer<Conditions<T> | readonly Conditions<T>[]>,
 ): Condition<T> {
   return new Condition(conditions, undefined);
 }

@@ -74,7 +74,7 @@ export function forum(setup: Setup) {
   });
 }
 
-export const idsOf = (records: any[]) => records.map(({ id }) => id).sort();
+export const idsOf = (records: any[]) => records.map(({ id }) => id).sort((a, b) => a - b);
 
 /** Ann's checks, where the gate `view` answers with these conditions. */
 export function viewing(app: App, conditions: unknown) {

@@ -213,7 +213,7 @@ describe.each(databases)('a list on $name', (database) => {
     });
 
     it('fails in TypeORM if it is spread into an object', async () => {
-      const where = { ...(await mine().where('view', Post)), authorId: 2 };
+      const where = { ...((await mine().where('view', Post)) as object), authorId: 2 };
       await expect(posts().findBy(where as any)).rejects.toThrow('Property "0" was not found');
     });
 
