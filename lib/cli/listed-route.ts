@@ -124,7 +124,9 @@ function providedGuard({ isAlias, inject, metatype, instance }: Provider): strin
 function guardName(guard: unknown): string {
   const type = typeof guard === 'function' ? (guard as Class) : classOf(guard as object)!;
   const names = lineageOf(type).map(({ name }) => name);
-  return names.find((name) => !/^([\da-f-]{21,}|Object|)$/.test(name)) ?? '(anonymous)';
+  const isPassport = 'getAuthenticateOptions' in (type.prototype as object);
+  const readable = names.find((name) => !/^([\da-f-]{21,}|Object|)$/.test(name));
+  return readable ?? (isPassport ? 'AuthGuard(…)' : '(anonymous)');
 }
 
 function bindingsOf(

@@ -1,5 +1,5 @@
 import { messageOf } from '../context/messages.js';
-import { columns } from '../testing/columns.js';
+import { columns } from '../context/table.js';
 import { builtModule } from './built-module.js';
 import { type Command, type Io, paint, PROJECT_OPTION } from './command.js';
 import { wayTo } from './files.js';

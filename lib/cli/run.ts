@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { messageOf, quote, suggest } from '../context/messages.js';
-import { columns } from '../testing/columns.js';
+import { columns } from '../context/table.js';
 import type { Command, Io, Values } from './command.js';
 import { makeGate, makePolicy } from './make.js';
 import { routeList } from './route-list.js';

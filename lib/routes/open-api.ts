@@ -56,7 +56,7 @@ export function describeForOpenApi(plans: Plans): void {
         for (const handler of handlers) describe(handler, plans);
         return false;
       },
-      // @ApiExcludeController on a later subclass spreads what it inherits.
+      // In Swagger 11, @ApiExcludeController on a later subclass spreads what it inherits.
       [Symbol.iterator]: () => [].values(),
     };
     Reflect.defineMetadata(EXCLUDED, answer, type);

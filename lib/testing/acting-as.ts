@@ -33,8 +33,8 @@ function holdersOf(context: ExecutionContext): unknown[] {
       return [args[0]];
     case 'graphql': {
       // The context comes before `info`, for a federation reference resolver too.
-      const shared = args.at(-2);
-      return [shared && (shared.req ??= {})];
+      const shared = args.at(-2)!;
+      return [(shared.req ??= {})];
     }
     case 'ws':
       // Both, or a guest would fall back to a user that the other still holds.

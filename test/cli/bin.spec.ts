@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { beforeAll, describe, expect, it } from '@jest/globals';
-import { type Files, folder, writeFiles } from './project.js';
+import { cli, type Files, folder, writeFiles } from './project.js';
 
 const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
 const PACKAGES = ['@nestjs/common', '@nestjs/core', '@types/node', 'reflect-metadata', 'rxjs'];
@@ -82,7 +82,7 @@ describe.each([
   ['a CommonJS app without one', 'commonjs', {}],
 ])('the installed bin, in %s', (_name, type, user) => {
   let app: ReturnType<typeof install>;
-  beforeAll(() => {
+  beforeAll(async () => {
     app = install({
       'package.json': { type },
       'nest-cli.json': '\uFEFF{\r\n"sourceRoot": "server code"\r\n}',
@@ -94,16 +94,13 @@ describe.each([
       'server code/ask.ts': ASK,
       ...user,
     });
-    const commands = [
-      'make:policy PostPolicy --model Post',
-      'make:policy report',
-      'make:policy PolicyPolicy --model Policy',
-      'make:policy box --model box',
-      'make:gate UpdateUserGate',
-      ...(type === 'module' ? ['make:policy user --model User'] : []),
-    ];
-    for (const command of commands)
-      expect(app.run(...command.split(' '))).toMatchObject({ code: 0, err: '' });
+    const done = { code: 0, err: '' };
+    expect(app.run('make:policy', 'PostPolicy', '--model', 'Post')).toMatchObject(done);
+    expect(app.run('make:gate', 'UpdateUserGate')).toMatchObject(done);
+    // The odd cases need only the compiler, so they are spared a process each.
+    const odd = ['report', 'PolicyPolicy --model Policy', 'box --model box'];
+    for (const args of type === 'module' ? [...odd, 'user --model User'] : odd)
+      expect(await cli(app.root, ['make:policy', ...args.split(' ')])).toMatchObject(done);
     expect(app.node(resolve('node_modules/typescript/bin/tsc'))).toEqual({
       code: 0,
       out: '',

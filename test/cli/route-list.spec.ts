@@ -134,13 +134,14 @@ describe('route:list', () => {
 
   it('names global guards first, and creates no provider', async () => {
     const [{ guards }] = await routesOf(`
+      import { AuthGuard } from '@nestjs/passport';
       const fail = () => { throw new Error('created'); };
       class ByClass { constructor() { fail(); } }
       class ByValue {}
       class Aliased {}
       @Injectable({ scope: 2 }) class PerRequest {}
       @Controller() @UseGuards(mixin(class extends JwtGuard {}), CanGuard)
-      class Home { @Get() @UseGuards(mixin(class {}), { canActivate: fail }) home() {} }
+      class Home { @Get() @UseGuards(AuthGuard('jwt'), mixin(class {}), { canActivate: fail }) home() {} }
       const global = [{ useClass: ByClass }, { useValue: new ByValue() }, { useExisting: Aliased }, { useFactory: fail }, { useClass: PerRequest }];
       @Module({ controllers: [Home], providers: [Aliased, ...global.map((how) => ({ provide: APP_GUARD, ...how }))] })
       export class AppModule { constructor() { fail(); } }
@@ -152,6 +153,7 @@ describe('route:list', () => {
       '?',
       'PerRequest',
       'JwtGuard',
+      'AuthGuard(…)',
       '(anonymous)',
       '(anonymous)',
     ]);

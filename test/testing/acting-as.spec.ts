@@ -101,6 +101,14 @@ describe('actingAs', () => {
     expect(await thrice(ask)).toEqual([200, 403, 401]);
   });
 
+  it('gives a GraphQL context that has no request one', () => {
+    const shared = {};
+    const context = new ExecutionContextHost([undefined, {}, shared, {}]);
+    context.setType('graphql');
+    expect(actingAs(ann).canActivate(context)).toBe(true);
+    expect(shared).toEqual({ req: { user: ann } });
+  });
+
   it('signs a user in on a WebSocket, and out again', async () => {
     const app = await appWith(inTurn(), { providers: [Gateway] });
     const socket = io(app.url, { transports: ['websocket'] });
