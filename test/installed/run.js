@@ -10,7 +10,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { checkout, locked, Project, readJson } from './project.js';
 import { installSuite, runSuite } from './suite.js';
-import { NEST_11, NODE, SWC_CLI } from './versions.js';
+import { NEST_11, NODE, OLDEST, SWC_CLI } from './versions.js';
 
 const NEST = [
   '@nestjs/common',
@@ -54,7 +54,11 @@ const RUNS = {
   nest11: () => runSuite(nest11(), jestArgs),
   node20: () => runSuite(nest12(), jestArgs, node(NODE[20])),
   node24: () => runSuite(nest12(), jestArgs, node(NODE[24])),
-  plain,
+  plain: () => plainApp('plain', 'module', {}).node([TSC, '--noEmit', '--skipLibCheck', 'false']),
+  oldest() {
+    plainApp('oldest-11', 'commonjs', OLDEST[11]);
+    plainApp('oldest-12', 'module', OLDEST[12]);
+  },
   readme: () => readmeExample(newApp(), [NEST_CLI, 'build']),
   'readme-nest11': () => readmeExample(nest11(), [TSC]),
   swc() {
@@ -72,9 +76,10 @@ const RUNS = {
 };
 
 /** An app with no optional peer at all. */
-function plain() {
-  const app = project('plain').install('module', {
+function plainApp(name, type, versions) {
+  const app = project(name).install(type, {
     ...locked([...NEST, ...COMPILER]),
+    ...versions,
     ...packed(),
   });
   for (const peer of Object.keys(readJson(checkout, 'package.json').peerDependenciesMeta))
@@ -82,8 +87,8 @@ function plain() {
   app.copy('test/installed/plain', 'src');
   app.copy('test/installed/app.tsconfig.json', 'tsconfig.json');
   app.node([TSC]);
-  app.node([TSC, '--noEmit', '--skipLibCheck', 'false']);
   app.node(['--test', 'dist/app.test.js']);
+  return app;
 }
 
 /** Builds the README's first example as it is written, and does what the README says to try. */

@@ -24,4 +24,15 @@ export const NEST_11 = {
   typescript: '5.9.3',
 };
 
+const oldest = (nest) => ({
+  '@nestjs/common': nest,
+  '@nestjs/core': nest,
+  '@nestjs/platform-express': nest,
+  'reflect-metadata': '0.2.0',
+  rxjs: '7.8.0',
+});
+
+/** The lower ends of the required peers' ranges. Nest 12.0.0 itself asks for Nest 11. */
+export const OLDEST = { 11: oldest('11.0.0'), 12: oldest('12.0.1') };
+
 export const SWC_CLI = { '@swc/cli': '0.8.2' };
