@@ -73,6 +73,9 @@ export class Project {
     });
     const exited = once(server, 'exit');
     const isRunning = () => server.exitCode === null && server.signalCode === null;
+    const stop = () => isRunning() && process.kill(-Number(server.pid), 'SIGKILL');
+    // Its own process group hears no Ctrl-C.
+    process.once('exit', stop);
     try {
       const url = `http://127.0.0.1:${port}`;
       const deadline = Date.now() + 180_000;
@@ -83,7 +86,7 @@ export class Project {
       }
       await use(url);
     } finally {
-      if (isRunning()) process.kill(-server.pid, 'SIGKILL');
+      stop();
       await exited;
     }
   }
