@@ -10,7 +10,7 @@ export { ParamBinding } from './binding/param-binding.pipe.js';
 export { RouteBindings } from './binding/route-bindings.js';
 export { RouteKey } from './binding/route-key.decorator.js';
 
-export type { Gates } from './gate/ability.types.js';
+export type { AbilityMap, Gates } from './gate/ability.types.js';
 export { AllowGuest } from './gate/allow-guest.decorator.js';
 export { Authorizable } from './gate/authorizable.js';
 export { type Condition, where } from './gate/condition.js';
@@ -25,6 +25,7 @@ export {
   AuthorizeResource,
   Can,
   CanAny,
+  type FromRequest,
   fromRequest,
   SkipAuthorization,
 } from './routes/can.decorator.js';

@@ -2,7 +2,7 @@ import type { Condition } from './condition.js';
 import type { Ability, Gate, GateClass } from './gate.js';
 
 /** Exists in types only: it carries a model's policy. */
-export declare const POLICY: unique symbol;
+declare const POLICY: unique symbol;
 
 /**
  * The arguments of named gates, after the user. Add to it to have them checked:
@@ -10,10 +10,11 @@ export declare const POLICY: unique symbol;
  */
 export interface Gates {}
 
-type Rule = (...args: never[]) => unknown;
+// `void` leaves the return type unread, so that a policy method may ask about its own model.
+type Rule = (...args: never[]) => void;
 type Constructor<T = unknown> = abstract new (...args: never[]) => T;
 type IsAny<T> = 0 extends 1 & T ? true : false;
-type AfterUser<F> = F extends (user: never, ...args: infer Args) => unknown ? Args : never;
+type AfterUser<F> = F extends (user: never, ...args: infer Args) => void ? Args : never;
 
 type NotAbilities =
   | 'before'
@@ -44,7 +45,7 @@ type PolicyOf<S> =
   IsAny<S> extends true ? never : S extends Constructor<infer T> ? Marked<T> : Marked<S>;
 
 /** The names that may be asked of a subject. An untyped object may have any policy. */
-export type NamesFor<S> = [PolicyOf<S>] extends [never]
+type NamesFor<S> = [PolicyOf<S>] extends [never]
   ? [keyof Gates] extends [never]
     ? string
     : unknown extends S
@@ -101,17 +102,33 @@ export type Fitting<A, Args extends unknown[]> = [Unmet<A, Args>] extends [never
   ? Args
   : Unmet<A, Args>;
 
-/** A check of one ability. */
-export type CheckOne<R> = <A extends Ability, Args extends unknown[]>(
-  ability: Known<A, Args[0]>,
-  ...args: Fitting<A, Args>
-) => R;
+/** One ability or several, each fitting the subject. */
+export type Abilities<A, Args extends unknown[]> = Known<A, Args[0]> | readonly Known<A, Args[0]>[];
 
-/** A check of one ability or of several. */
-export type CheckMany<R> = <A extends Ability, Args extends unknown[]>(
-  abilities: Known<A, Args[0]> | readonly Known<A, Args[0]>[],
-  ...args: Fitting<A, Args>
-) => R;
+// These two are classes because `{ ...post }` leaves a class's methods behind, in types as it does
+// at run time. An interface's members would end up in the declarations of a user's controller.
+
+export declare class PolicyMarker<P> {
+  [POLICY]?(): P;
+}
+
+export declare class UserMethods {
+  /** Whether this user has every one of the abilities. Throws if a rule would have to wait. */
+  can<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): boolean;
+  /** The opposite of `can`. */
+  cannot<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): boolean;
+  /** Whether this user has any of the abilities. */
+  canAny<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): boolean;
+}
 
 /** Whether each ability is allowed, by its name. */
 export type AbilityMap<A> = Record<A extends string ? A : string, boolean>;

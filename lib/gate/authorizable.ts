@@ -1,16 +1,9 @@
-import type { CheckMany } from './ability.types.js';
+import type { UserMethods } from './ability.types.js';
 import type { Evaluator } from './evaluator.js';
 import type { Ability } from './gate.js';
 
 /** Merge into a class with `@Authorizable()`: `interface Admin extends Authorizable {}`. */
-export interface Authorizable {
-  /** Whether this user has every one of the abilities. Throws if a rule would have to wait. */
-  readonly can: CheckMany<boolean>;
-  /** The opposite of `can`. */
-  readonly cannot: CheckMany<boolean>;
-  /** Whether this user has any of the abilities. */
-  readonly canAny: CheckMany<boolean>;
-}
+export interface Authorizable extends UserMethods {}
 
 /** A running app, as far as `user.can()` needs one. */
 export interface RunningApp {

@@ -5,9 +5,6 @@ import { isObject } from '../context/maybe-promise.js';
 // A brand and not instanceof, as the ESM and CommonJS builds can be loaded side by side.
 const DECISION = Symbol.for('nestjs-can:decision');
 
-/** A machine-readable reason for a decision. */
-export type DecisionCode = string | number;
-
 /** A rule's answer with its reason. Whatever is unset is `null`. */
 export class Decision {
   readonly denied: boolean;
@@ -15,7 +12,7 @@ export class Decision {
   private constructor(
     readonly allowed: boolean,
     readonly message: string | null,
-    readonly code: DecisionCode | null,
+    readonly code: string | number | null,
     /** The HTTP status of a denial, in place of 403. */
     readonly status: number | null,
   ) {
@@ -28,12 +25,12 @@ export class Decision {
   }
 
   /** Grants. */
-  static allow(message?: string | null, code?: DecisionCode | null): Decision {
+  static allow(message?: string | null, code?: string | number | null): Decision {
     return new Decision(true, message ?? null, code ?? null, null);
   }
 
   /** Denies: 403 on a route, or 401 for a guest. */
-  static deny(message?: string | null, code?: DecisionCode | null): Decision {
+  static deny(message?: string | null, code?: string | number | null): Decision {
     return new Decision(false, message ?? null, code ?? null, null);
   }
 
@@ -41,7 +38,7 @@ export class Decision {
   static denyWithStatus(
     status: number,
     message?: string | null,
-    code?: DecisionCode | null,
+    code?: string | number | null,
   ): Decision {
     if (!Number.isInteger(status) || status < 400 || status > 599) {
       throw new RangeError(
@@ -52,7 +49,7 @@ export class Decision {
   }
 
   /** Denies with 404. Without a message or code, a client cannot tell it from a missing record. */
-  static denyAsNotFound(message?: string | null, code?: DecisionCode | null): Decision {
+  static denyAsNotFound(message?: string | null, code?: string | number | null): Decision {
     return Decision.denyWithStatus(404, message, code);
   }
 
@@ -89,7 +86,7 @@ export function denialOf(error: unknown): Decision | undefined {
   if ('decision' in error && isDecision(error.decision) && error.decision.denied)
     return error.decision;
   if (!(error instanceof ForbiddenException)) return undefined;
-  const { code } = error.getResponse() as { code?: DecisionCode };
+  const { code } = error.getResponse() as { code?: string | number };
   return Decision.deny(error.message, code);
 }
 

@@ -1,5 +1,5 @@
 import type { MaybePromise } from '../context/maybe-promise.js';
-import { Decision, type DecisionCode, denialOf } from './decision.js';
+import { Decision, denialOf } from './decision.js';
 import { resultOf } from './evaluator.js';
 import type { RuleOptions } from './gate.js';
 import type { Callable } from './rule.js';
@@ -15,7 +15,7 @@ export type InlineRule<User = never> =
 /** The message and code of the decision of `allowIf` or `denyIf`. */
 export interface InlineOptions extends RuleOptions {
   message?: string | null;
-  code?: DecisionCode | null;
+  code?: string | number | null;
 }
 
 /** Authorizes on the spot, without hooks or the default denial, as Laravel does. */

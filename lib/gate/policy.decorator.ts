@@ -3,7 +3,7 @@ import { SCOPE_OPTIONS_METADATA } from '@nestjs/common/constants.js';
 import { kindOf } from '../context/messages.js';
 import type { Class } from '../context/providers.js';
 import { canonical, isModel, type Model } from '../query/entities.js';
-import type { POLICY } from './ability.types.js';
+import type { PolicyMarker } from './ability.types.js';
 import { Authorizable } from './authorizable.js';
 
 const POLICY_FOR = 'nestjs-can:policy-for';
@@ -34,9 +34,7 @@ export function Policy(...model: [] | [model: Model]): ClassDecorator {
 }
 
 /** Merge into a model for typed abilities: `interface Post extends HasPolicy<PostPolicy> {}`. */
-export interface HasPolicy<P> {
-  readonly [POLICY]?: () => P;
-}
+export interface HasPolicy<P> extends PolicyMarker<P> {}
 
 /** Merge into a model with `@UsePolicy` for typed abilities, `can`, `cannot` and `canAny`. */
 export interface UsePolicy<P> extends HasPolicy<P>, Authorizable {}

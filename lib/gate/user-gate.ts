@@ -4,7 +4,7 @@ import { sharedEntity } from '../query/conditions.js';
 import { isModel, isTypeOrm, type Model, nameOf } from '../query/entities.js';
 import { restrictBuilder, restrictFilter } from '../query/restrict.js';
 import type { FindOptionsWhere, SelectQueryBuilder } from '../query/typeorm.types.js';
-import type { AbilityMap, Fitting, Known } from './ability.types.js';
+import type { Abilities, AbilityMap, Fitting, Known } from './ability.types.js';
 import type { Decision } from './decision.js';
 import type { Evaluator } from './evaluator.js';
 import type { Ability } from './gate.js';
@@ -12,7 +12,6 @@ import { authorizeInline, type InlineOptions, type InlineRule } from './inline.j
 import { allowedRows, decideEach } from './lists.js';
 import type { Mode } from './mode.js';
 
-type Abilities<A, Args extends unknown[]> = Known<A, Args[0]> | readonly Known<A, Args[0]>[];
 type Filter<T> = FindOptionsWhere<T> | readonly FindOptionsWhere<T>[] | null;
 
 /** A decision, and each rule and hook that ran on the way to it. */

@@ -46,13 +46,13 @@ export interface Handler extends Coverage {
   readonly bound: readonly Parameter[];
 }
 
-export function findHandlers(container: ModulesContainer): Handler[] {
+export function findHandlers(container: ModulesContainer, classFor = declaredClass): Handler[] {
   const ancestors = moduleAncestors(container);
   const handlers: Handler[] = [];
   for (const module of container.values()) {
     const modules = [...(ancestors.get(module.metatype) ?? []), module.metatype];
     for (const provider of [...module.controllers.values(), ...module.providers.values()]) {
-      const type = declaredClass(provider);
+      const type = classFor(provider);
       if (!type) continue;
       const isController = module.controllers.get(provider.token) === provider;
       for (const name of methodsOf(type)) {
@@ -100,6 +100,11 @@ function declaredClass({ metatype, inject, instance }: Provider): Class | undefi
   if (inject) return undefined;
   const type = metatype ?? (isObject(instance) ? classOf(instance) : undefined);
   return typeof type === 'function' ? type : undefined;
+}
+
+/** The class that a factory has made, too late for its handlers to be wired up. */
+export function madeClass({ inject, isAlias, instance }: Provider): Class | undefined {
+  return inject && !isAlias && isObject(instance) ? classOf(instance) : undefined;
 }
 
 /** Absent where a subclass has put a getter in the method's place. */

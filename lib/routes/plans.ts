@@ -5,7 +5,7 @@ import { messageOf } from '../context/messages.js';
 import type { Class } from '../context/providers.js';
 import type { Evaluator } from '../gate/evaluator.js';
 import { firstChecked } from './can.guard.js';
-import { findHandlers, type Handler } from './handlers.js';
+import { findHandlers, type Handler, madeClass } from './handlers.js';
 import { type Plan, planOf } from './plan.js';
 import { routeParamsOf } from './route-params.js';
 import { forgotten, unenforceable } from './startup-checks.js';
@@ -72,7 +72,8 @@ export class Plans {
   /** Plans every handler, and throws one error that lists all that is wrong. */
   start(requireAuthorization: boolean): void {
     this.forget();
-    const problems = unenforceable(this.handlers, this.modules);
+    const made = findHandlers(this.modules, madeClass);
+    const problems = unenforceable(this.handlers, made, this.modules);
     for (const route of [...this.routes.values()].flat()) {
       try {
         this.of(route);
@@ -80,7 +81,7 @@ export class Plans {
         problems.push(messageOf(error));
       }
     }
-    if (requireAuthorization) problems.push(...forgotten(this.handlers));
+    if (requireAuthorization) problems.push(...forgotten([...this.handlers, ...made]));
     if (problems.length > 0) throw new Error([...new Set(problems)].join('\n'));
     this.isReady = true;
     this.markReady();

@@ -8,12 +8,16 @@ import { type Handler, isForgotten } from './handlers.js';
 import { graphqlSetup } from './nest-metadata.js';
 
 /** Every check that Nest would never run, each as a sentence with its fix. */
-export function unenforceable(handlers: readonly Handler[], modules: ModulesContainer): string[] {
+export function unenforceable(
+  handlers: readonly Handler[],
+  made: readonly Handler[],
+  modules: ModulesContainer,
+): string[] {
   const { guardsFields } = graphqlSetup(modules);
   const checked = handlers.filter(({ checks }) => checks.length > 0);
   const fields = guardsFields ? [] : checked.filter(({ kind }) => kind === 'graphql-field');
   return [
-    ...strayChecks(handlers, modules),
+    ...strayChecks([...handlers, ...made], modules),
     ...fields.map(
       ({ label }) =>
         `${label}: Nest runs no guard on a field or reference resolver by default, so its check would be skipped. ` +
@@ -21,6 +25,12 @@ export function unenforceable(handlers: readonly Handler[], modules: ModulesCont
     ),
     ...checked.filter(isReplaced).map(({ label }) => replaced(label)),
     ...twins(handlers),
+    ...made
+      .filter(({ checks }) => checks.length > 0)
+      .map(
+        ({ label }) =>
+          `${label}: its class is made by useFactory, too late to be guarded. Provide it as a class.`,
+      ),
   ];
 }
 

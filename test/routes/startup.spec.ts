@@ -10,6 +10,7 @@ import {
   Scope,
   UsePipes,
 } from '@nestjs/common';
+import { Query as GqlQuery } from '@nestjs/graphql';
 import { Test } from '@nestjs/testing';
 import {
   Can,
@@ -280,6 +281,23 @@ describe('a check where no guard can run', () => {
   it('fails the request if a request-scoped controller does that', async () => {
     const app = await start({ authorization, controllers: bound(Scope.REQUEST) });
     await app.as(ann).get('/').expect(500);
+  });
+
+  it("stops startup on a factory's resolver under a module's check, or under requireAuthorization", async () => {
+    class Made {
+      @GqlQuery(() => String)
+      secret() {}
+    }
+    const providers = [{ provide: 'made', useFactory: () => new Made() }];
+    @Module({ providers })
+    @Can('admin')
+    class AdminModule {}
+    await expect(start({ authorization, imports: [AdminModule] })).rejects.toThrow(
+      /^Made.secret: its class is made by useFactory.*Provide it as a class.$/,
+    );
+    await expect(
+      start({ authorization: { requireAuthorization: true }, providers }),
+    ).rejects.toThrow(/\n  Made.secret$/);
   });
 
   it('stops startup on one controller in two modules with different checks', async () => {

@@ -156,6 +156,11 @@ describe('user.can', () => {
     expect(post).type.not.toHaveProperty('can');
   });
 
+  it('is left behind by a spread, as at run time', () => {
+    // oxlint-disable-next-line typescript/no-misused-spread
+    expect({ ...user }).type.toBe<{ id: number; posts: Post[] }>();
+  });
+
   it('works inside the policy that it refers to', () => {
     class Note {
       post!: Post;
@@ -164,6 +169,15 @@ describe('user.can', () => {
     class NotePolicy {
       update(actor: User, note: Note) {
         return actor.can('update', note.post);
+      }
+      delete(actor: User, note: Note) {
+        return actor.can('update', note) && !actor.can('view', note);
+      }
+      view(actor: User) {
+        return where<Note>({ post: { id: actor.id } });
+      }
+      async share(_actor: User, note: Note) {
+        return gate.allows('delete', note);
       }
     }
     expect(gate.can('update', new Note())).type.toBe<boolean>();
