@@ -32,7 +32,9 @@ class Content extends Owned {}
 class Photo extends Content {}
 
 @ChildEntity()
-class Video extends Content {}
+class Video extends Content {
+  @ManyToOne(() => Photo) poster: Photo;
+}
 
 @ChildEntity()
 class Clip extends Video {}
@@ -161,6 +163,8 @@ describe.each(databases)('entities on $name', (database) => {
         route('shops/:shopId/:order', { order: { dataSource: 'archive', parent: 'shopId' } }),
         route('photos/:photo/:note', { note: { parent: 'photo' } }),
         route('videos/:video/:note', { note: { parent: 'video' } }),
+        route('posters/:video/:photo', { photo: { parent: 'video' } }),
+        route('showing/:photo/:video', { video: { parent: 'photo' } }),
         route('clips/:clip/:note', { note: { parent: 'clip' } }),
       ],
       authorization: {
@@ -174,7 +178,7 @@ describe.each(databases)('entities on $name', (database) => {
 
     const { manager } = app.source;
     await manager.insert(Photo, row('photo', 1));
-    await manager.insert(Video, row('video', 2));
+    await manager.insert(Video, { ...row('video', 2), poster: { id: 1 } });
     await manager.insert(Clip, row('clip', 3));
     await manager.insert(Note, { ...row('note'), photo: { id: 1 }, video: { id: 3 } });
     for (const schema of [BookSchema, CardSchema, MemoSchema])
@@ -223,6 +227,16 @@ describe.each(databases)('entities on $name', (database) => {
       '/clips/3/1': 'note',
       '/videos/2/1': 404,
       '/photos/3/1': 404,
+    };
+    expect(await answers(app, expected)).toEqual(expected);
+  });
+
+  it('nests one subclass under another of the same table, either way round', async () => {
+    const expected = {
+      '/posters/2/1': 'photo',
+      '/posters/3/1': 404,
+      '/showing/1/2': 'video',
+      '/showing/1/3': 404,
     };
     expect(await answers(app, expected)).toEqual(expected);
   });

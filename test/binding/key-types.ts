@@ -23,7 +23,8 @@ const UUID = '0b9e2f4c-7a1d-4e3b-9c5f-6d8a1b2c3e4f';
 const texts = (...values: string[]) => Object.fromEntries(values.map((value) => [value, value]));
 const numbers = (...values: number[]) => Object.fromEntries(values.map((value) => [value, value]));
 const lower = (text: string) => text.toLowerCase();
-const withoutZeros = (text: string) => text.replace(/^(-?\d+\.\d*?)0+$/, '$1').replace(/\.$/, '');
+const withoutZeros = (scale: number) => (text: string) =>
+  new RegExp(`^-?\\d+\\.\\d{1,${scale}}$`).test(text) ? text.replace(/\.?0+$/, '') : text;
 const same = (value) => value;
 const transformer = (to, from) => ({
   to: (value) => (value === null || value === undefined ? value : to(value)),
@@ -77,6 +78,12 @@ export function keyTypes({ name }: Database): Record<string, KeyType> {
       impossible: ['9223372036854775808', '-9223372036854775809', '9007199254740993.0', '1n'],
       absent: ['9007199254740994', '9223372036854775806', '-9223372036854775808'],
     },
+    unselectedBigint: {
+      column: { type: 'bigint', select: false },
+      rows: texts('9007199254740993'),
+      impossible: [],
+      absent: ['9007199254740992'],
+    },
     uuid: {
       column: { type: 'uuid' },
       rows: { [UUID]: UUID, [UUID.replace('0b', 'ff')]: UUID.replace('0b', 'ff').toUpperCase() },
@@ -117,7 +124,7 @@ export function keyTypes({ name }: Database): Record<string, KeyType> {
     decimal: {
       column: { type: 'decimal', precision: 5, scale: 2 },
       rows: texts('1.5', '0', '-0.25', '999.99'),
-      also: withoutZeros,
+      also: withoutZeros(2),
       aliases: ['1.50', '0.0'],
       impossible: ['1.501', '1.500', '1000', '01.5', '.5', '1.', '-0', '-0.0', '15e-1', '1.5x'],
       absent: ['1.51', '2'],
@@ -329,7 +336,7 @@ export function keyTypes({ name }: Database): Record<string, KeyType> {
       longDecimal: {
         column: { type: 'decimal' },
         rows: texts('0.1'),
-        also: withoutZeros,
+        also: withoutZeros(30),
         impossible: ['0.10000000000000000001'],
       },
       unsigned: {

@@ -141,6 +141,8 @@ const MISTAKES: [mistake: string, path: string | string[], params: any, message:
     "'post' has the option relation, but no parent.", scoped],
   ['a parent in another data source', ':archive/:post', { post: { parent: 'archive' } },
     'Post and its parent Archive are in different data sources. Set parent: false, and check the link in a policy.', withSource('archive', Archive)],
+  ['an implied parent in another data source', ':archiveId/:post', { post: { parent: 'archiveId' } },
+    'Post and its parent Archive are in different data sources.', withSource('attic', Archive)],
   ['different parents on different paths', ['u/:user/:post', 't/:team/:post'], { post: {} },
     "'post' has different parents on different paths: 'user', 'team'. Give each path its own handler.", scoped],
 
