@@ -8,8 +8,6 @@ import { EntityFinder } from './entity-finder.js';
 import { ParentLink } from './parent-link.js';
 import type { RouteBindings } from './route-bindings.js';
 
-export { isSameName } from './entity-choice.js';
-
 const VAGUE_TYPES: unknown[] = [Object, String, Number, Boolean, Array, Promise, Function];
 
 /** What a handler says about one of its parameters. */

@@ -1,5 +1,6 @@
 import { NotFoundException } from '@nestjs/common';
-import { type Binder, isSameName } from '../binding/binder.js';
+import type { Binder } from '../binding/binder.js';
+import { isSameName } from '../binding/entity-choice.js';
 import type { Binding } from '../binding/binding.js';
 import type { Records } from '../binding/records.js';
 import { kindOf, logger, quote, quoteAll, suggest } from '../context/messages.js';

@@ -1,4 +1,4 @@
-import { isSameName } from '../binding/binder.js';
+import { isSameName } from '../binding/entity-choice.js';
 import { kindOf, quote, quoteAll } from '../context/messages.js';
 import { isModel, type Model, nameOf } from '../query/entities.js';
 import type { DeclaredCheck, DeclaredResource } from './declarations.js';
