@@ -150,6 +150,13 @@ describe.each(databases)('a column on $name', (database) => {
     );
   });
 
+  it('is not compared in memory with a value of another type', async () => {
+    const first = await item(1);
+    for (const conditions of [{ at: '2020-06-01 12:00:00' }, { id: true }, { code: NOON }]) {
+      expect(() => viewing(app, conditions).can('view', first)).toThrow('Only the database');
+    }
+  });
+
   it('may lie in nested embedded objects, and so may a relation', async () => {
     expect(await matching({ origin: { place: { city: 'Oslo' } } })).toEqual([1]);
     expect(await matching({ origin: { place: { maker: { name: 'Acme' } } } })).toEqual([1]);

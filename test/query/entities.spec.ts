@@ -9,6 +9,7 @@ import {
   Entity,
   EntitySchema,
   IsNull,
+  Like,
   ManyToOne,
   OneToMany,
   PrimaryColumn,
@@ -302,6 +303,10 @@ describe.each(databases)('on $name', (database) => {
       const post = await archive.manager.findOneByOrFail(Post, { id: 1 });
       expect(viewing(app, { teamId: 8 }).can('view', post)).toBe(true);
       expect(viewing(app, { teamId: 7 }).can('view', post)).toBe(false);
+      const open = await archive.manager.findOneByOrFail(Post, { id: 2 });
+      const byCase = () => viewing(app, { status: Like('OPEN') }).can('view', open);
+      if (database.name === 'sql.js') expect(byCase()).toBe(true);
+      else expect(byCase).toThrow('Post is in several data sources');
       await expect(viewing(app, { teamId: asked(7) }).allows('view', post)).rejects.toThrow(
         'Post is in several data sources',
       );
