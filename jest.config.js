@@ -22,6 +22,7 @@ export default {
   },
   resolver: '<rootDir>/test/support/resolver.cjs',
   globalSetup: '<rootDir>/test/support/announce.cjs',
+  maxWorkers: 2,
   testTimeout: 30_000,
   collectCoverage: process.env.CI === 'true',
   // The two left out are process entry points, which only the tests that spawn the bin can run.

@@ -40,13 +40,14 @@ export function behindProxy(database: Database) {
   }
 
   async function create() {
-    const { options, drop } = await database.create();
+    const made = await database.create();
+    const { options } = made;
     target = new URL((options as { url: string }).url);
     await up();
     const url = Object.assign(new URL(target), { hostname: '127.0.0.1', port }).href;
     return {
       options: { ...options, url } as typeof options,
-      drop: () => down().then(() => drop()),
+      drop: () => down().then(() => made.drop()),
     };
   }
 

@@ -1,13 +1,13 @@
 // Fastify and Apollo require() packages that are ESM only. Node can load those, but jest before
 // Node 24.9 cannot, so it is handed a CommonJS copy that is written beside each such file.
 const { existsSync, readFileSync, renameSync, writeFileSync } = require('node:fs');
-const { dirname, join } = require('node:path');
+const path = require('node:path');
 
 function isEsm(file) {
   if (!file.endsWith('.js')) return file.endsWith('.mjs');
-  let folder = dirname(file);
-  while (!existsSync(join(folder, 'package.json'))) folder = dirname(folder);
-  return require(join(folder, 'package.json')).type === 'module';
+  let folder = path.dirname(file);
+  while (!existsSync(path.join(folder, 'package.json'))) folder = path.dirname(folder);
+  return require(path.join(folder, 'package.json')).type === 'module';
 }
 
 module.exports = (request, options) => {

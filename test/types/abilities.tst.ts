@@ -196,6 +196,8 @@ describe('with TypeORM', () => {
   });
 
   it('types conditions, lists and abilities', () => {
+    expect(where<Post>({ author: { id: null } })).type.not.toRaiseError();
+    expect(where<Post>({ author: 1 })).type.toRaiseError();
     expect(where<Post>({ titel: 'Hello' })).type.toRaiseError();
     expect(gate.where('view', Post, { title: 'Hello' })).type.toBe<
       Promise<FindOptionsWhere<Post>[]>
