@@ -132,3 +132,18 @@ export declare class UserMethods {
 
 /** Whether each ability is allowed, by its name. */
 export type AbilityMap<A> = Record<A extends string ? A : string, boolean>;
+
+type UnmetAfter<A, S, Args extends unknown[]> = A extends unknown
+  ? [S, ...Args] extends [...ArgsOf<A, S>, ...unknown[]]
+    ? never
+    : ArgsOf<A, S> extends [infer Subject, ...infer Rest]
+      ? [S] extends [Subject]
+        ? Rest
+        : [theSubjectDoesNotFit: never]
+      : [theSubjectDoesNotFit: never]
+  : never;
+
+/** `Args` if every ability in `A` finds what it needs in a subject `S` followed by them. */
+export type FittingAfter<A, S, Args extends unknown[]> = [UnmetAfter<A, S, Args>] extends [never]
+  ? Args
+  : UnmetAfter<A, S, Args>;

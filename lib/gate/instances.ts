@@ -9,6 +9,7 @@ import {
   type Provider,
   providersOf,
 } from '../context/providers.js';
+import { modelOfPolicy } from './policy.decorator.js';
 
 /** Finds the one instance of a policy or gate class in an app. */
 export class Instances {
@@ -65,7 +66,8 @@ export class Instances {
     // A token comes first, since that is what overrideProvider replaces.
     for (const provider of providers) add(provider.token, provider);
     for (const provider of providers) {
-      if (provider.isAlias || typeof provider.token === 'function') continue;
+      const standsIn = typeof provider.token === 'function' && modelOfPolicy(provider.token);
+      if (provider.isAlias || standsIn) continue;
       if (isObject(provider.instance)) add(classOf(provider.instance), provider);
     }
     return (this.index = index);

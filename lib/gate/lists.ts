@@ -1,12 +1,9 @@
-import { abandon } from '../context/maybe-promise.js';
-import { Batch } from '../query/batch.js';
 import { byClass, predicateOf } from '../query/conditions.js';
 import { type Entity, nameOf } from '../query/entities.js';
 import { EVERYTHING, NOTHING, type Predicate } from '../query/predicate.js';
-import type { Decision } from './decision.js';
 import type { Evaluator } from './evaluator.js';
 import type { Ability } from './gate.js';
-import { badCondition, type Mode, recordMode } from './mode.js';
+import { badCondition, type Mode } from './mode.js';
 
 /** The rows of an entity for which the check would say yes. */
 export async function allowedRows(
@@ -91,34 +88,4 @@ function cannotFilter(source: string, { model }: Entity, property: string | unde
     `${source} reads ${property ? `'${property}' of ` : ''}the record, so it cannot filter a list of ${name}. ` +
       `Answer with a condition instead: return where<${name}>({ ${property ?? 'authorId'}: … }).`,
   );
-}
-
-/** One ability for many records, with at most one query for all that memory cannot settle. */
-export async function decideEach(
-  evaluator: Evaluator,
-  user: unknown,
-  ability: Ability,
-  checks: readonly (readonly unknown[])[],
-): Promise<Decision[]> {
-  const batch = new Batch(checks.length);
-  const mode = recordMode(evaluator.entities, batch.ask);
-  const decisions = new Array<Decision>(checks.length);
-  const pending: Promise<void>[] = [];
-  try {
-    for (const [index, args] of checks.entries()) {
-      const finish = (decision: Decision): void => {
-        decisions[index] = decision;
-        batch.pass();
-      };
-      const decision = evaluator.decide(user, ability, args, mode);
-      if (decision instanceof Promise) pending.push(decision.then(finish));
-      else finish(decision);
-    }
-  } catch (error) {
-    // The batch is never asked once a check has failed, but a rule may still reject.
-    abandon(Promise.all(pending));
-    throw error;
-  }
-  await Promise.all(pending);
-  return decisions;
 }

@@ -55,8 +55,7 @@ export class PolicyRules {
 
     for (const name of this.names) {
       const source = `${type.name}.${name}`;
-      const declared = policy[name] ?? (type.prototype as Record<string, Callable>)[name]!;
-      const needsRecord = declared.length > 1 && !CLASS_ABILITIES.has(name);
+      const needsRecord = arityOf(policy, name) > 1 && !CLASS_ABILITIES.has(name);
       const ruleOf = (run: Step['run']): Rule => {
         const method = policy[name]
           ? step(source, guests(name), run)
@@ -89,6 +88,21 @@ export class PolicyRules {
     const found = this.abilities.get(ability);
     return found || !ability.includes('-') ? found : this.abilities.get(camelCase(ability));
   }
+}
+
+/** A decorator's wrapper takes `...args`, but then TypeScript has recorded the parameters. */
+function arityOf(policy: object, name: string): number {
+  for (
+    let owner: object | null = policy;
+    owner;
+    owner = Object.getPrototypeOf(owner) as object | null
+  ) {
+    const method = Object.getOwnPropertyDescriptor(owner, name)?.value as Callable | undefined;
+    if (!method) continue;
+    const types = Reflect.getOwnMetadata('design:paramtypes', owner, name) as unknown[] | undefined;
+    return method.length || (types?.length ?? 0);
+  }
+  return 0;
 }
 
 /** As Laravel does it, for the spellings that were not worked out in advance. */

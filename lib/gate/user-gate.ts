@@ -4,12 +4,13 @@ import { sharedEntity } from '../query/conditions.js';
 import { isModel, isTypeOrm, type Model, nameOf } from '../query/entities.js';
 import { restrictBuilder, restrictFilter } from '../query/restrict.js';
 import type { FindOptionsWhere, SelectQueryBuilder } from '../query/typeorm.types.js';
-import type { Abilities, AbilityMap, Fitting, Known } from './ability.types.js';
+import type { Abilities, AbilityMap, Fitting, FittingAfter, Known } from './ability.types.js';
+import { abilityMaps } from './ability-maps.js';
 import type { Decision } from './decision.js';
 import type { Evaluator } from './evaluator.js';
 import type { Ability } from './gate.js';
 import { authorizeInline, type InlineOptions, type InlineRule } from './inline.js';
-import { allowedRows, decideEach } from './lists.js';
+import { allowedRows } from './lists.js';
 import type { Mode } from './mode.js';
 
 type Filter<T> = FindOptionsWhere<T> | readonly FindOptionsWhere<T>[] | null;
@@ -145,11 +146,11 @@ export class UserGate {
   }
 
   /** Find conditions for the records that the ability allows and that match `filter`. */
-  async where<A extends Ability, T>(
+  async where<A extends Ability, T, Args extends unknown[]>(
     ability: Known<A, T>,
     model: Model<T>,
     filter?: NoInfer<Filter<T>>,
-    ...args: unknown[]
+    ...args: FittingAfter<A, T, Args>
   ): Promise<FindOptionsWhere<T>[]> {
     const entity = isModel(model) ? sharedEntity(this.evaluator.entities.of(model)) : undefined;
     if (!entity) throw noEntity('where', isModel(model) ? nameOf(model) : kindOf(model));
@@ -158,10 +159,10 @@ export class UserGate {
   }
 
   /** Restricts a query builder to the records that the ability allows, and returns it. */
-  async scope<A extends Ability, T extends object>(
+  async scope<A extends Ability, T extends object, Args extends unknown[]>(
     ability: Known<A, T>,
     builder: SelectQueryBuilder<T>,
-    ...args: unknown[]
+    ...args: FittingAfter<A, T, Args>
   ): Promise<SelectQueryBuilder<T>> {
     const alias = isTypeOrm(builder, 'SelectQueryBuilder')
       ? builder.expressionMap.mainAlias
@@ -184,10 +185,10 @@ export class UserGate {
   }
 
   /** Whether each ability is allowed, for each record. At most one query an ability. */
-  abilities<A extends Ability, T extends object>(
+  abilities<A extends Ability, T extends object, Args extends unknown[]>(
     abilities: readonly Known<A, T>[],
     records: readonly T[],
-    ...args: unknown[]
+    ...args: FittingAfter<A, T, Args>
   ): Promise<AbilityMap<A>[]>;
   /** Whether each ability is allowed, for plain rows of a model. */
   abilities<A extends Ability, T>(
@@ -197,10 +198,10 @@ export class UserGate {
     ...args: unknown[]
   ): Promise<AbilityMap<A>[]>;
   /** Whether each ability is allowed: `{ update: true, delete: false }`. */
-  abilities<A extends Ability, S = undefined>(
+  abilities<A extends Ability, S = undefined, Args extends unknown[] = []>(
     abilities: readonly Known<A, S>[],
     subject?: S extends readonly unknown[] ? never : S,
-    ...args: unknown[]
+    ...args: FittingAfter<A, S, Args>
   ): Promise<AbilityMap<A>>;
   async abilities(
     abilities: readonly Ability[],
@@ -210,21 +211,7 @@ export class UserGate {
       throw new TypeError(
         "gate.abilities() takes an array of abilities, such as ['update', 'delete'].",
       );
-    const at = isModel(args[0]) ? 1 : 0;
-    const page = args[at];
-    const checks = Array.isArray(page)
-      ? Array.from(page, (record) => args.with(at, record))
-      : [args];
-    const user = await this.user();
-
-    const entries = checks.map((): [string, boolean][] => []);
-    for (const ability of abilities as readonly Ability[]) {
-      const decisions = await decideEach(this.evaluator, user, ability, checks);
-      const name = this.evaluator.rules.nameOf(ability);
-      for (const [index, { allowed }] of decisions.entries()) entries[index]!.push([name, allowed]);
-    }
-    const maps = entries.map((pairs) => Object.fromEntries(pairs));
-    return Array.isArray(page) ? maps : maps[0]!;
+    return abilityMaps(this.evaluator, await this.user(), abilities as Ability[], args);
   }
 
   /** @internal */

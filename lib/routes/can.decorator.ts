@@ -1,5 +1,6 @@
 import { type ExecutionContext, UseGuards } from '@nestjs/common';
 import { isObject } from '../context/maybe-promise.js';
+import { assertKnownOptions } from '../context/messages.js';
 import type { Class } from '../context/providers.js';
 import type { Ability } from '../gate/gate.js';
 import type { Model } from '../query/entities.js';
@@ -41,6 +42,7 @@ export function CanAny(
 
 /** Checks a controller's handlers against a model's policy by their names: `findOne` as `view`, and so on. */
 export function AuthorizeResource(model: Model, options: { param?: string } = {}): ClassDecorator {
+  assertKnownOptions('@AuthorizeResource', options, ['param']);
   return checking({ decorator: 'AuthorizeResource', model, param: options.param });
 }
 

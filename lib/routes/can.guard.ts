@@ -9,7 +9,8 @@ import {
 } from '@nestjs/common';
 import type { Observable } from 'rxjs';
 import { type Class, lineageOf } from '../context/providers.js';
-import { declarationsOf } from './declarations.js';
+import { carriedBy, declarationsOf } from './declarations.js';
+import { handlerBehind } from './nest-metadata.js';
 
 /** The app's `Enforcer`. Handler metadata is shared by all apps, so it names classes that inject it. */
 export const ENFORCER = Symbol.for('nestjs-can:enforcer');
@@ -29,7 +30,9 @@ export class CanGuard implements CanActivate {
 
   canActivate(context: ExecutionContext): boolean {
     if (this.enforcer) (this.enforcer as Enforcing).assertPlanned(context);
-    else assertUnchecked(context.getClass());
+    // Made with `new`, it has no enforcer although the app has.
+    else if (!handlerBehind(context.getHandler()))
+      assertUnchecked(context.getClass(), context.getHandler());
     return true;
   }
 }
@@ -40,7 +43,9 @@ export class DecidingGuard implements CanActivate {
   constructor(@Optional() @Inject(ENFORCER) private readonly enforcer?: CanActivate) {}
 
   canActivate(context: ExecutionContext): ReturnType<CanActivate['canActivate']> {
-    return this.enforcer ? this.enforcer.canActivate(context) : assertUnchecked(context.getClass());
+    return this.enforcer
+      ? this.enforcer.canActivate(context)
+      : assertUnchecked(context.getClass(), context.getHandler());
   }
 }
 
@@ -67,8 +72,10 @@ export function firstChecked(type: Class): string | undefined {
   return undefined;
 }
 
-export function assertUnchecked(type: Class): true {
-  const place = firstChecked(type);
+export function assertUnchecked(type: Class, method?: Function): true {
+  const place = carriedBy(method)?.checks.length
+    ? `${type.name}.${method!.name}`
+    : firstChecked(type);
   if (!place) return true;
   throw new Error(
     `${place} has a check, but the app has no AuthorizationModule to enforce it. ` +

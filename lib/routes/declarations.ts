@@ -22,7 +22,7 @@ export interface Declarations {
   skip: boolean;
 }
 
-// Kept by class and method name, not on the function, which another decorator may replace.
+// Kept by class and method name, and not only on the function, which another decorator may replace.
 const DECLARATIONS = Symbol.for('nestjs-can:declarations');
 
 type Declaring = { [DECLARATIONS]?: Map<string | undefined, Declarations> };
@@ -34,10 +34,31 @@ export function declarationsOf(
   return Object.hasOwn(type, DECLARATIONS) ? (type as Declaring)[DECLARATIONS] : undefined;
 }
 
+/** What was declared on a function, wherever a mixin has copied it since. */
+export function carriedBy(method: unknown): Declarations | undefined {
+  return typeof method === 'function'
+    ? (Reflect.getOwnMetadata(DECLARATIONS, method) as Declarations | undefined)
+    : undefined;
+}
+
+let count = 0;
+
+/** Changes whenever a decorator is applied. */
+export function declarationCount(): number {
+  return count;
+}
+
 export function declare(type: Class, method: string | undefined): Declarations {
   if (!declarationsOf(type)) Object.defineProperty(type, DECLARATIONS, { value: new Map() });
   const all = (type as Declaring)[DECLARATIONS]!;
   const declarations = all.get(method) ?? { checks: [], skip: false };
   all.set(method, declarations);
+  if (method)
+    Reflect.defineMetadata(
+      DECLARATIONS,
+      declarations,
+      (type.prototype as Record<string, object>)[method]!,
+    );
+  count++;
   return declarations;
 }

@@ -1,6 +1,6 @@
 import type { ModulesContainer, Routes } from '@nestjs/core';
 import { type Class, lineageOf } from '../context/providers.js';
-import { type Declarations, declarationsOf } from './declarations.js';
+import { carriedBy, type Declarations, declarationsOf } from './declarations.js';
 import { routerTrees } from './nest-metadata.js';
 
 /** A check, and the module, class or method that it stands on. */
@@ -34,12 +34,13 @@ export function coverageOf(modules: readonly Class[], type: Class, method: strin
   let skipped = false;
   let hasOwnCheck = false;
   const apply = (owner: Class, name: string | undefined, maySkip: boolean): void => {
-    const declared = declarationsOf(owner)?.get(name);
-    if (!declared) return;
-    if (declared.skip && maySkip) [checks, skipped] = [[], true];
+    const own = declarationsOf(owner)?.get(name);
+    const copied = name && carriedBy(Object.getOwnPropertyDescriptor(owner.prototype, name)?.value);
+    const declared = [...(own?.checks ?? []), ...(copied && copied !== own ? copied.checks : [])];
+    if (own?.skip && maySkip) [checks, skipped] = [[], true];
     const place = name ? `${owner.name}.${name}` : owner.name;
-    checks.push(...declared.checks.map((check) => ({ ...check, place })));
-    hasOwnCheck ||= name !== undefined && declared.checks.length > 0;
+    checks.push(...declared.map((check) => ({ ...check, place })));
+    hasOwnCheck ||= name !== undefined && declared.length > 0;
   };
 
   for (const module of modules) {

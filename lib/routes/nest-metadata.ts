@@ -36,6 +36,7 @@ interface ParameterEntry {
   original?: Parameter;
 }
 
+const HANDLER = 'nestjs-can:handler';
 const SOURCES: Record<string, Parameter['source']> = { 3: 'payload', 5: 'path' };
 const ENHANCERS = {
   guards: GUARDS_METADATA,
@@ -72,6 +73,16 @@ export function providerKinds(type: Class, name: string, method: object): Handle
   if (parent && /^(Query|Mutation|Subscription)$/.test(parent)) kinds.push('graphql');
   else if (parent && isField) kinds.push('graphql-field');
   return kinds;
+}
+
+/** Instrumentation wraps handlers, and copies their metadata as Nest requires: this mark too. */
+export function markHandler(method: object): void {
+  Reflect.defineMetadata(HANDLER, method, method);
+}
+
+/** The handler that a function is or wraps, if an app has wired it up. */
+export function handlerBehind(method: unknown): object | undefined {
+  return typeof method === 'function' ? read<object>(HANDLER, method) : undefined;
 }
 
 export function isReferenceResolver(method: object): boolean {

@@ -5,10 +5,12 @@ import { messageOf } from '../context/messages.js';
 import type { Class } from '../context/providers.js';
 import type { Evaluator } from '../gate/evaluator.js';
 import { firstChecked } from './can.guard.js';
+import { declarationCount } from './declarations.js';
 import { findHandlers, type Handler, madeClass } from './handlers.js';
+import { handlerBehind } from './nest-metadata.js';
 import { type Plan, planOf } from './plan.js';
 import { routeParamsOf } from './route-params.js';
-import { forgotten, unenforceable } from './startup-checks.js';
+import { forgotten, late, unenforceable } from './startup-checks.js';
 
 const STARTUP_PATIENCE_MS = 10_000;
 
@@ -26,6 +28,7 @@ export class Plans {
   isReady = false;
   private readonly routes = new Map<object, Route[]>();
   private readonly checked = new Set<Class>();
+  private readonly declarations = declarationCount();
   private version = 0;
   private markReady!: () => void;
   private readonly ready = new Promise<void>((resolve) => (this.markReady = resolve));
@@ -45,9 +48,10 @@ export class Plans {
   }
 
   find(type: Class, method: object, contextType: string): Route | undefined {
-    return this.routes
-      .get(method)
-      ?.find(({ handler }) => handler.type === type && handler.contextType === contextType);
+    const routes = this.routes.get(method) ?? this.routes.get(handlerBehind(method)!);
+    return routes?.find(
+      ({ handler }) => handler.type === type && handler.contextType === contextType,
+    );
   }
 
   isChecked(type: Class): boolean {
@@ -74,6 +78,8 @@ export class Plans {
     this.forget();
     const made = findHandlers(this.modules, madeClass);
     const problems = unenforceable(this.handlers, made, this.modules);
+    if (declarationCount() !== this.declarations)
+      problems.push(...late(this.handlers, findHandlers(this.modules)));
     for (const route of [...this.routes.values()].flat()) {
       try {
         this.of(route);

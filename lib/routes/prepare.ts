@@ -4,7 +4,13 @@ import type { Class } from '../context/providers.js';
 import { DropRefusedEvent } from '../context/rpc.transport.js';
 import { CallInterceptor, DecidingGuard } from './can.guard.js';
 import type { Handler } from './handlers.js';
-import { enhancersOf, rendersView, replaceParameter, setEnhancers } from './nest-metadata.js';
+import {
+  enhancersOf,
+  markHandler,
+  rendersView,
+  replaceParameter,
+  setEnhancers,
+} from './nest-metadata.js';
 
 /** What `ParamBinding` asks of the app. */
 export interface BoundRecords {
@@ -17,6 +23,7 @@ export interface BoundRecords {
  */
 export function prepare(handler: Handler, enforcer: CanActivate & NestInterceptor): void {
   const { type, name, method, kind, checks, bound, label } = handler;
+  markHandler(method);
 
   if (checks.length > 0 || bound.length > 0 || rendersView(method)) {
     const others = enhancersOf('guards', method).filter((guard) => guard !== DecidingGuard);

@@ -45,18 +45,32 @@ export function checksOf(handler: Handler, params: readonly string[]): Check[] {
     const base = { decorator: 'Can', abilities: [ability], place } as const;
     if (ability === 'viewAny' || ability === 'create') return [{ ...base, args: [model] }];
     const withDeleted = ability === 'restore' || ability === 'forceDelete';
-    return [{ ...base, args: [recordParam(check, params)], record: { model, withDeleted } }];
+    return [
+      { ...base, args: [recordParam(check, params, handler)], record: { model, withDeleted } },
+    ];
   });
 }
 
-function recordParam({ model, param }: DeclaredResource, params: readonly string[]): string {
-  const found =
-    param ??
-    params.find((name) => isSameName(name, nameOf(model))) ??
-    params.find((name) => name === 'id');
-  if (found !== undefined) return found;
+function recordParam(
+  { model, param }: DeclaredResource,
+  params: readonly string[],
+  { bound }: Handler,
+): string {
+  if (param !== undefined) return param;
+  const [name, decorator] = [nameOf(model), `@AuthorizeResource(${nameOf(model)})`];
+  const found = params.find((one) => isSameName(one, name)) ?? params.find((one) => one === 'id');
+  if (found === undefined) {
+    throw new Error(
+      `${decorator} finds no parameter for the record among ${quoteAll(params)}. Name it 'id', or set the option param.`,
+    );
+  }
+  // In posts/:id/comments/:commentId, it would check one comment and the handler delete another.
+  const taken = bound.filter(({ type }) => type === model).map((parameter) => parameter.name);
+  const rival = [...taken, ...params.filter((one) => isSameName(one, `${name}Id`))].find(
+    (one) => one && one !== found,
+  );
+  if (!rival || taken.includes(found)) return found;
   throw new Error(
-    `@AuthorizeResource(${nameOf(model)}) finds no parameter for the record among ${quoteAll(params)}. ` +
-      "Name it 'id', or set the option param.",
+    `${decorator} would check ${quote(found)}, but the record seems to be ${quote(rival)}. Set the option param.`,
   );
 }

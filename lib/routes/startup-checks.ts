@@ -5,7 +5,7 @@ import { type Class, classOf, lineageOf } from '../context/providers.js';
 import { firstChecked } from './can.guard.js';
 import { declarationsOf } from './declarations.js';
 import { type Handler, isForgotten } from './handlers.js';
-import { graphqlSetup } from './nest-metadata.js';
+import { graphqlSetup, handlerBehind } from './nest-metadata.js';
 
 /** Every check that Nest would never run, each as a sentence with its fix. */
 export function unenforceable(
@@ -43,6 +43,23 @@ export function forgotten(handlers: readonly Handler[]): string[] {
   ];
 }
 
+/** Handlers whose checks are no longer those that they were wired up with. */
+export function late(wired: readonly Handler[], now: readonly Handler[]): string[] {
+  return wired
+    .filter((handler) =>
+      now.some(
+        ({ provider, name, checks }) =>
+          provider === handler.provider &&
+          name === handler.name &&
+          !isDeepStrictEqual(checks, handler.checks),
+      ),
+    )
+    .map(
+      ({ label }) =>
+        `${label}: its checks changed after the app was created. Apply decorators before NestFactory.create().`,
+    );
+}
+
 export function replaced(label: string): string {
   return (
     `${label}: the handler has been replaced on the instance, as by bind(), which drops its guards. ` +
@@ -53,7 +70,7 @@ export function replaced(label: string): string {
 function isReplaced({ provider: { instance }, name, method, contextType }: Handler): boolean {
   // Gateways and resolvers are served from the prototype.
   const isServedFromInstance = contextType === 'http' || contextType === 'rpc';
-  return isServedFromInstance && isObject(instance) && instance[name] !== method;
+  return isServedFromInstance && isObject(instance) && handlerBehind(instance[name]) !== method;
 }
 
 /** Checks on a module, class or method that covers no handler. */
@@ -66,13 +83,15 @@ function strayChecks(handlers: readonly Handler[], modules: ModulesContainer): s
   }
 
   const types = new Set<Class>();
-  for (const { controllers, providers, injectables } of modules.values()) {
+  for (const { controllers, providers, injectables, middlewares } of modules.values()) {
     for (const { instance, metatype, inject } of [
       ...controllers.values(),
       ...providers.values(),
       ...injectables.values(),
+      ...middlewares.values(),
     ]) {
-      const type = isObject(instance) ? classOf(instance) : inject ? undefined : metatype;
+      const type =
+        (inject ? undefined : metatype) ?? (isObject(instance) ? classOf(instance) : undefined);
       if (typeof type === 'function' && firstChecked(type)) types.add(type);
     }
   }

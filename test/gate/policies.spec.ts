@@ -34,6 +34,7 @@ describe('finding a policy', () => {
 
   it.each([
     ['a class', Injected],
+    ['useClass for an abstract class', { provide: class Rules {}, useClass: Injected }],
     ['useClass', { provide: 'policy', useClass: Injected }],
     [
       'a factory',
@@ -193,6 +194,22 @@ describe("a policy's abilities", () => {
       expect(() => asAnn.can('update', Post, ...args)).toThrow(/^Lenient.update takes a record/);
     }
     expect(asAnn.can(['create', 'publish'], Post)).toBe(true);
+  });
+
+  it('never run without it behind a decorator that wraps them, either', async () => {
+    const Logged: MethodDecorator = (_target, _name, descriptor: any) => {
+      const inner = descriptor.value;
+      descriptor.value = (...args) => inner(...args);
+    };
+    @Policy(Post)
+    class Wrapped {
+      @Logged
+      update(_user, post?) {
+        return !post?.locked;
+      }
+    }
+    const { asAnn } = await gates({ policies: [Wrapped] });
+    expect(() => asAnn.can('update', Post)).toThrow(/takes a record/);
   });
 
   it('admit guests by method or by class, but not in what a subclass writes', async () => {

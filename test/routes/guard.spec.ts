@@ -94,6 +94,10 @@ describe.each(platforms)('@Can on %s', (platform) => {
       () => ({ configure: (app) => app.useGlobalGuards(app.get(CanGuard), new JwtGuard()) }),
     ],
     [
+      'after a new CanGuard()',
+      () => ({ configure: (app) => app.useGlobalGuards(new CanGuard(), new JwtGuard()) }),
+    ],
+    [
       'as a request-scoped APP_GUARD',
       () => ({ providers: [{ ...appGuard(JwtGuard), scope: Scope.REQUEST }] }),
     ],

@@ -124,6 +124,31 @@ describe('stacked checks', () => {
     await app.as(bob).patch('/articles/1').expect(403);
   });
 
+  it('follow a handler that a mixin copies', async () => {
+    const mixed = () => {
+      class Mixin {
+        @Get()
+        @Can('mixin')
+        secret() {}
+      }
+      @Controller()
+      class Mixed {}
+      Object.defineProperty(
+        Mixed.prototype,
+        'secret',
+        Object.getOwnPropertyDescriptor(Mixin.prototype, 'secret')!,
+      );
+      return [Mixed];
+    };
+    expect(await (await tracing({ controllers: mixed() }))('/')).toEqual(['mixin']);
+    await (
+      await start({ controllers: mixed(), authorization: false })
+    )
+      .as(ann)
+      .get('/')
+      .expect(500);
+  });
+
   it('stay apart for two subclasses that share a handler', async () => {
     class Shared {
       @Get()

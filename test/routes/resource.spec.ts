@@ -149,6 +149,29 @@ describe('@AuthorizeResource', () => {
     await checksOf('/row', 403, bob);
   });
 
+  it('stops startup rather than check another record than the handler takes', async () => {
+    @Controller()
+    @AuthorizeResource(BlogPost)
+    class Nested {
+      @Get(':id/:other')
+      remove(@Param('other', ParamBinding) _post: BlogPost) {}
+      @Get(':id/beside/:other')
+      show(
+        @Param('id', ParamBinding) _post: BlogPost,
+        @Param('other', ParamBinding) _other: BlogPost,
+      ) {}
+    }
+    await expect(serve([Nested])).rejects.toThrow(
+      /^Nested.remove: .* would check 'id', but the record seems to be 'other'. Set the option param.$/,
+    );
+    await expect(serve([resource('remove', ':id/:blogPostId')])).rejects.toThrow(
+      /seems to be 'blogPostId'/,
+    );
+    expect(() => AuthorizeResource(BlogPost, { parameter: 'x' } as any)).toThrow(
+      /Did you mean 'param'/,
+    );
+  });
+
   it('stops startup for what it cannot map', async () => {
     await expect(serve([resource('publish', ':id')])).rejects.toThrow(
       /^Resource.publish: .* no ability for a handler named 'publish'. Add @Can/,

@@ -300,6 +300,31 @@ describe('a check where no guard can run', () => {
     ).rejects.toThrow(/\n  Made.secret$/);
   });
 
+  it('stops startup on middleware', async () => {
+    @Injectable()
+    class Middleware {
+      @Can('admin')
+      use() {}
+    }
+    @Module({})
+    class Using {
+      configure(consumer) {
+        consumer.apply(Middleware).forRoutes('posts');
+      }
+    }
+    await expect(start({ authorization, imports: [Using] })).rejects.toThrow(
+      /^Middleware.use: @Can covers no handler/,
+    );
+  });
+
+  it('stops startup on a check that is added after the app was created', async () => {
+    const { controllers } = checked();
+    const configure = () => Can('admin')(controllers[0]!);
+    await expect(start({ authorization, controllers, configure })).rejects.toThrow(
+      /^Posts.update: its checks changed after the app was created/,
+    );
+  });
+
   it('stops startup on one controller in two modules with different checks', async () => {
     @Controller()
     class Shared {

@@ -109,6 +109,16 @@ describe("a policy's abilities", () => {
     expect(gate.allows('update', Post)).type.toRaiseError();
     expect(gate.allows('update', post, folder)).type.toRaiseError();
     expect(gate.any(['update', 'move'], post)).type.toRaiseError();
+    expect(gate.where('move', Post)).type.toRaiseError();
+    expect(gate.scope('move', posts.createQueryBuilder(), 'inbox')).type.toRaiseError();
+    expect(gate.abilities(['view', 'move'], [post])).type.toRaiseError();
+    expect(gate.abilities(['update-post'], user)).type.toRaiseError();
+    expect(gate.where('move', Post, undefined, folder)).type.not.toRaiseError();
+    expect(
+      gate.abilities(['view', 'move', 'access-admin'], [post], folder),
+    ).type.not.toRaiseError();
+    expect(gate.abilities(['create', 'view'], Post)).type.not.toRaiseError();
+    expect(gate.abilities(['access-admin'])).type.not.toRaiseError();
   });
 
   it('are any string for an untyped subject, or for a name known only at run time', () => {
