@@ -79,6 +79,11 @@ describe("a rule's answer", () => {
     );
   });
 
+  it.each(['allowIf', 'denyIf'] as const)('is no pass for %s if it is an error', async (method) => {
+    const { asAnn } = await gates();
+    await expect(asAnn[method](() => Promise.reject(new Error('down')))).rejects.toThrow('down');
+  });
+
   it('follows a changed user or record at once', async () => {
     const { gate } = await gates({ policies: [PostPolicy] });
     const [user, post] = [{ id: 1 }, postBy(ann)];

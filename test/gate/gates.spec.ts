@@ -112,6 +112,7 @@ describe('defining', () => {
 
   it('refuses what is no rule', async () => {
     const { gate } = await gates();
+    expect(gate.has(PostPolicy as any)).toBe(false);
     expect(() => gate.define('', () => true)).toThrow(/name is text/);
     expect(() => gate.define(UpdateUserGate as any, () => true)).toThrow(/name is text/);
     expect(() => gate.define('edit', true as any)).toThrow(

@@ -2,6 +2,7 @@ import { describe, expect, it, jest } from '@jest/globals';
 import { Inject, Injectable, Module, Scope } from '@nestjs/common';
 import { REQUEST } from '@nestjs/core';
 import { AllowGuest, GateService, Policy, UsePolicy } from 'nestjs-can';
+import { EntitySchema } from 'typeorm';
 import { ann, blog, bob, Post, postBy, PostPolicy } from '../support/blog.js';
 import { gates } from '../support/gate.js';
 
@@ -59,6 +60,20 @@ describe('finding a policy', () => {
       asAnn.can('view', NotePolicy),
     ]).toEqual([true, true, true]);
     expect(asAnn.can('update', namesake)).toBe(false);
+  });
+
+  it("keeps a schema's policy from other schemas and from a class of its name", async () => {
+    const [notes, memos] = ['Note', 'Memo'].map((name) => new EntitySchema({ name, columns: {} }));
+    @Policy(notes!)
+    class Notes {
+      view = () => true;
+    }
+    const { asAnn } = await gates({ policies: [Notes] });
+    expect([notes, memos, class Note {}].map((model) => asAnn.can('view', model))).toEqual([
+      true,
+      false,
+      false,
+    ]);
   });
 
   it('needs no registration under @UsePolicy, direct or lazy', async () => {
@@ -174,6 +189,16 @@ describe("a policy's abilities", () => {
       ),
     ).toBe(false);
     expect(asAnn.can('view', postBy(ann))).toBe(true);
+  });
+
+  it('are found by their own name before any other spelling', async () => {
+    @Policy(Post)
+    class Both {
+      forceDelete = () => true;
+      'force-delete' = () => false;
+    }
+    const { asAnn } = await gates({ policies: [Both] });
+    expect(asAnn.can('force-delete', postBy(ann))).toBe(false);
   });
 
   it('never run without the record that they declare', async () => {

@@ -18,9 +18,10 @@ import {
   ValidationPipe,
 } from '@nestjs/common';
 import { APP_GUARD, REQUEST } from '@nestjs/core';
+import { MessagePattern } from '@nestjs/microservices';
 import { IsString } from 'class-validator';
 import { AllowGuest, Can, CanGuard, Decision, GateService, ParamBinding, Policy } from 'nestjs-can';
-import { of } from 'rxjs';
+import { of, throwError } from 'rxjs';
 import { type App, HeaderAuth, platforms } from '../support/app.js';
 import { ann, blog, bob, guest, Post } from '../support/blog.js';
 
@@ -176,6 +177,20 @@ describe.each(platforms)('@Can on %s', (platform) => {
       controllers: controller([UseInterceptors({ intercept: () => of('cached') }), can()]),
     });
     expect(await statuses(app)).toEqual([200, 403, 401]);
+  });
+
+  it("keeps a class's own interceptors where it also takes messages", async () => {
+    const refuse = UseInterceptors({ intercept: () => throwError(() => new NotFoundException()) });
+    @Controller('posts')
+    @refuse
+    class Mixed {
+      @Patch(':post')
+      @MessagePattern('update')
+      @Can('update', 'post')
+      update() {}
+    }
+    const app = await blog({ platform, controllers: [Mixed] });
+    expect(await statuses(app)).toEqual([404, 403, 401]);
   });
 
   it('answers 401 to a guest before looking the post up', async () => {

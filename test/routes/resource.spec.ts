@@ -172,6 +172,20 @@ describe('@AuthorizeResource', () => {
     );
   });
 
+  it("does not take a parent's @SkipAuthorization for the decorator of an unmapped override", async () => {
+    class Base {
+      @SkipAuthorization()
+      feed() {}
+    }
+    @Controller()
+    @AuthorizeResource(BlogPost)
+    class Child extends Base {
+      @Get()
+      override feed() {}
+    }
+    await expect(serve([Child])).rejects.toThrow(/no ability for a handler named 'feed'/);
+  });
+
   it('stops startup for what it cannot map', async () => {
     await expect(serve([resource('publish', ':id')])).rejects.toThrow(
       /^Resource.publish: .* no ability for a handler named 'publish'. Add @Can/,
@@ -190,6 +204,8 @@ describe('@AuthorizeResource', () => {
     ).rejects.toThrow(/BlogPost has no policy/);
     const circular = resource('index', '');
     AuthorizeResource(undefined as any)(circular);
-    await expect(serve([circular])).rejects.toThrow(/circular import/);
+    await expect(serve([circular])).rejects.toThrow(
+      /@AuthorizeResource was given undefined.*circular import/,
+    );
   });
 });

@@ -11,6 +11,7 @@ import {
   UsePipes,
 } from '@nestjs/common';
 import { Query as GqlQuery } from '@nestjs/graphql';
+import { MessagePattern } from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
 import {
   Can,
@@ -152,6 +153,13 @@ describe('the startup check', () => {
     await app.as(ann).patch('/1/shut').expect(403);
     app.nest.get(RouteBindings).bind('tab', () => null);
     await app.as(ann).patch('/1/open').expect(404);
+  });
+
+  it('exempts only the abilities that are listed as dynamic', async () => {
+    const authorization = { dynamicAbilities: ['export', /^perm:/] };
+    await expect(blog({ ...checked(Can('exporter')), authorization })).rejects.toThrow(
+      /names no gate/,
+    );
   });
 
   it('warns of a class where the method takes a record, and never grants by accident', async () => {
@@ -298,6 +306,37 @@ describe('a check where no guard can run', () => {
     await expect(
       start({ authorization: { requireAuthorization: true }, providers }),
     ).rejects.toThrow(/\n  Made.secret$/);
+  });
+
+  it("fails it under a module's check too", async () => {
+    @Controller({ scope: Scope.REQUEST })
+    class Bound {
+      constructor() {
+        this.index = this.index.bind(this);
+      }
+      @Get()
+      index() {}
+    }
+    @Module({ controllers: [Bound] })
+    @Can('admin')
+    class AdminModule {}
+    const app = await start({ authorization, imports: [AdminModule] });
+    await app.as(ann).get('/').expect(500);
+  });
+
+  it('stops startup on a message handler that is replaced on the instance', async () => {
+    @Controller()
+    class Bound {
+      constructor() {
+        this.index = this.index.bind(this);
+      }
+      @MessagePattern('index')
+      @Can('admin')
+      index() {}
+    }
+    await expect(start({ authorization, controllers: [Bound] })).rejects.toThrow(
+      /^Bound.index: the handler has been replaced/,
+    );
   });
 
   it('stops startup on middleware', async () => {
