@@ -4,6 +4,7 @@ import { classOf } from '../context/providers.js';
 import type { Entities, Entity } from '../query/entities.js';
 import { Shape } from '../query/shape.js';
 import { Sql } from '../query/sql.js';
+import type { SelectQueryBuilder } from '../query/typeorm.types.js';
 import type { BindingOptions } from './binding-options.js';
 import { isUnstorable, Key } from './key.js';
 import type { ParentLink } from './parent-link.js';
@@ -14,6 +15,7 @@ export class EntityFinder {
   private readonly findOptions: Pick<BindingOptions, 'relations' | 'withDeleted'> & {
     cache: false;
   };
+  private statement: { shape: string; text: string } | undefined;
   private readonly family: readonly Entity[];
 
   constructor(
@@ -31,7 +33,7 @@ export class EntityFinder {
 
   async find(value: unknown, parent: object | undefined): Promise<object | null> {
     const { metadata, source } = this.entity;
-    const sql = new Sql(source);
+    const sql = new Sql(source, 'key');
     const table = sql.name(metadata.name);
     let condition = this.key.condition(sql, table, value);
     if (parent) condition += ` AND ${this.link!.condition(sql, table, parent)}`;
@@ -48,6 +50,8 @@ export class EntityFinder {
       if (!builder.expressionMap.joinAttributes.some(({ isMany }) => isMany)) builder.limit(1);
     }
 
+    this.reuseStatement(builder, condition);
+
     let record;
     try {
       record = await builder.getOne();
@@ -60,6 +64,19 @@ export class EntityFinder {
     const type = classOf(record);
     this.entities.remember(record, this.family.find(({ model }) => model === type) ?? this.entity);
     return record;
+  }
+
+  /** Writing the SQL is most of a builder's work, and only the parameters differ between calls. */
+  private reuseStatement(builder: SelectQueryBuilder<object>, condition: string): void {
+    let shape = condition;
+    for (const { metadata } of builder.expressionMap.aliases) {
+      // A virtual column's SQL comes from a function, which may say something else each time.
+      if (metadata.columns.some(({ isVirtualProperty }) => isVirtualProperty)) return;
+      shape += metadata.tablePath;
+    }
+    if (this.statement?.shape !== shape) this.statement = { shape, text: builder.getQuery() };
+    const { text } = this.statement;
+    builder.getQuery = (): string => text;
   }
 
   /** Lets a schema's policy answer for what `missing` gave, which has no class to go by. */

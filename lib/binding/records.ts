@@ -43,12 +43,13 @@ export class Records {
     return record;
   }
 
-  private async find(binding: Binding, text: string): Promise<unknown> {
+  private find(binding: Binding, text: string): unknown {
     const { source, parent } = binding;
     if (typeof source === 'function') return source(text, this.context);
     const value = source.key.parse(text);
     if (value === undefined) return null;
-    return source.find(value, parent && (await this.parentOf(binding, parent)));
+    if (!parent) return source.find(value, undefined);
+    return this.parentOf(binding, parent).then((owner) => source.find(value, owner));
   }
 
   private async substitute(binding: Binding, text: string): Promise<unknown> {

@@ -1,16 +1,21 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { CanActivate, ExecutionContext } from '@nestjs/common';
+import type { CanActivate, ExecutionContext, HttpServer } from '@nestjs/common';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { Call, type GetUser } from './call.js';
 import { graphql } from './graphql.transport.js';
 import { http, rawRequest } from './http.transport.js';
 import type { Transport } from './transport.js';
 
+interface Fastify {
+  addHook(name: string, hook: Function): void;
+}
+
 /** The calls that one app is serving, and which of them the running code belongs to. */
 export class Calls implements CanActivate {
   private readonly storage: AsyncLocalStorage<Call> | undefined;
   // Nest hands the guards and interceptors of one message the same array of arguments.
   private readonly messages = new WeakMap<unknown[], Call>();
+  private readonly servers = new WeakSet<HttpServer>();
 
   constructor(
     private readonly getUser: GetUser | undefined,
@@ -51,11 +56,19 @@ export class Calls implements CanActivate {
     return this.storage ? this.storage.run(call, work) : work();
   }
 
-  /** Opens an HTTP request's call, as middleware. */
-  readonly middleware = (request: unknown, response: unknown, next: () => void): void => {
-    const context = new ExecutionContextHost([request, response, next]);
-    this.run(new Call(context, http, this.getUser), next);
-  };
+  /** Has an HTTP server open a call for each request, for the middleware that is added later. */
+  attach(server: HttpServer): void {
+    if (!this.ambient || this.servers.has(server)) return;
+    this.servers.add(server);
+    const open = (request: unknown, response: unknown, next: () => void): void => {
+      const context = new ExecutionContextHost([request, response, next]);
+      this.run(new Call(context, http, this.getUser), next);
+    };
+    // On Fastify, a first middleware would make every request pay for its middleware layer.
+    if (server.getType() === 'fastify')
+      (server.getInstance() as Fastify).addHook('onRequest', open);
+    else server.use(open);
+  }
 
   /**
    * Runs as the first global guard. Middleware that calls `next` from a shared connection's

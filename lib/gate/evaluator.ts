@@ -64,8 +64,8 @@ export class Evaluator {
     ability: Ability,
     args: readonly unknown[],
     mode: Mode,
-    rule = this.rules.find(ability, args),
   ): MaybePromise<Decision> {
+    const rule = this.rules.find(ability, args);
     const steps = this.rules.chain(rule);
     const name = this.rules.nameOf(ability);
     return this.run(

@@ -20,11 +20,14 @@ export interface Hop {
 export class Sql {
   readonly parameters: Record<string, unknown> = {};
   readonly dialect: Dialect;
-  private readonly prefix = `${PREFIX}${statements++}_`;
   private count = 0;
   private aliases = 0;
 
-  constructor(private readonly source: DataSource) {
+  /** A statement that no caller adds to may have a fixed `prefix`, which is much cheaper. */
+  constructor(
+    private readonly source: DataSource,
+    private readonly prefix = `${PREFIX}${statements++}_`,
+  ) {
     this.dialect = dialectOf(source);
   }
 
