@@ -2,7 +2,7 @@ import { isDate, isParameter } from './columns.js';
 import type { Field } from './shape.js';
 
 /** Two values differ, but only the database knows which comes first. */
-export const UNEQUAL = Number.NaN;
+const UNEQUAL = Number.NaN;
 
 /** Below, at or above zero, or `UNEQUAL`. `undefined` where memory cannot be sure. */
 export type Order = number | undefined;

@@ -1,4 +1,4 @@
-import type { ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, ModuleRef, type ModulesContainer } from '@nestjs/core';
 import type { Module } from '@nestjs/core/injector/module.js';
 import { optionsOfPipe } from '../binding/param-binding.pipe.js';
 import { graphql } from '../context/graphql.transport.js';
@@ -25,6 +25,8 @@ const TRANSPORTS: Record<HandlerKind, [contextType: string, Transport]> = {
   graphql: ['graphql', graphql],
   'graphql-field': ['graphql', graphql],
 };
+
+const IN_EVERY_MODULE = new Set<unknown>([ModuleRef, ApplicationConfig]);
 
 /** A method that Nest calls for a client. All of it is known before any provider exists. */
 export interface Handler extends Coverage {
@@ -53,7 +55,7 @@ export function findHandlers(container: ModulesContainer, classFor = declaredCla
     const modules = [...(ancestors.get(module.metatype) ?? []), module.metatype];
     for (const provider of [...module.controllers.values(), ...module.providers.values()]) {
       const type = classFor(provider);
-      if (!type) continue;
+      if (!type || IN_EVERY_MODULE.has(provider.token)) continue;
       const isController = module.controllers.get(provider.token) === provider;
       for (const name of methodsOf(type)) {
         const method = methodOf(type, name);
