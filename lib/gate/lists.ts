@@ -1,4 +1,5 @@
-import { byClass, predicateOf } from '../query/conditions.js';
+import { byClass } from '../query/by-class.js';
+import { predicateOf } from '../query/conditions.js';
 import { type Entity, nameOf } from '../query/entities.js';
 import { EVERYTHING, NOTHING, type Predicate } from '../query/predicate.js';
 import type { Evaluator } from './evaluator.js';

@@ -4,6 +4,7 @@ import type { Entity } from './entities.js';
 import type { Predicate } from './predicate.js';
 import { hasKey, keyText, textOf } from './row-keys.js';
 import { SHORT_LIST, Sql } from './sql.js';
+import type { EntityManager } from './typeorm.types.js';
 import { Writer } from './write.js';
 
 /** Whether a record satisfies a predicate that only its stored row can settle. */
@@ -11,6 +12,7 @@ export interface Question {
   readonly entity: Entity;
   readonly predicate: Predicate;
   readonly record: object;
+  readonly manager: EntityManager;
 }
 
 interface Asked extends Lookup {

@@ -1,20 +1,10 @@
 import { classOf } from '../context/providers.js';
 import { quoteAll } from '../context/messages.js';
-import type { Question } from './ask.js';
 import { type Entities, type Entity, type Model, nameOf } from './entities.js';
-import { type Doubt, match } from './match.js';
+import { judge, type Unsettled } from './judge.js';
 import { parse } from './parse.js';
-import { join, type Predicate, type Test } from './predicate.js';
+import type { Predicate } from './predicate.js';
 import { Shape } from './shape.js';
-import { Signatures } from './signature.js';
-
-/** Memory could not settle a condition. */
-export interface Unsettled {
-  /** Why, and what to do about it, as a sentence. */
-  readonly reason: string;
-  /** For the database. Absent if there is no one database to ask. */
-  readonly question?: Question;
-}
 
 export function predicateOf(conditions: unknown, entity: Entity | undefined): Predicate {
   return parse(conditions, entity && Shape.of(entity.metadata, entity.source));
@@ -30,17 +20,7 @@ export function checkRecord(
   const candidates = entitiesOf(entities, record, model);
   if (candidates.length > 1) return checkInEach(candidates, conditions, record);
   const entity = candidates[0];
-  const result = match(predicateOf(conditions, entity), record);
-  if (typeof result === 'boolean') return result;
-
-  const reason = explain(result);
-  if (entity?.metadata.primaryColumns.length) {
-    return { reason, question: { entity, predicate: result.rest, record } };
-  }
-  const lack = entity
-    ? `${nameOf(entity.model)} has no primary key`
-    : 'The record is of no TypeORM entity';
-  return { reason: `${reason} ${lack}, so no database can be asked.` };
+  return judge(entity, predicateOf(conditions, entity), record, entity?.source.manager);
 }
 
 /** A record that may be from any of several data sources has an answer only if they all agree. */
@@ -49,12 +29,14 @@ function checkInEach(
   conditions: unknown,
   record: object,
 ): boolean | Unsettled {
-  const results = candidates.map((entity) => match(predicateOf(conditions, entity), record));
+  const results = candidates.map((entity) =>
+    judge(entity, predicateOf(conditions, entity), record, entity.source.manager),
+  );
   const [first] = results;
   if (typeof first === 'boolean' && results.every((result) => result === first)) return first;
   const doubt = results.find((result) => typeof result !== 'boolean');
   return {
-    reason: `${doubt ? explain(doubt) : 'The databases differ.'} ${severalSources(candidates)}`,
+    reason: `${doubt ? doubt.reason : 'The databases differ.'} ${severalSources(candidates)}`,
   };
 }
 
@@ -65,26 +47,6 @@ export function sharedEntity(candidates: readonly Entity[]): Entity | undefined 
   );
   if (new Set(names).size > 1) throw new Error(severalSources(candidates));
   return candidates[0];
-}
-
-/** The rows of a table with inheritance, each class's under its own predicate. The root is first. */
-export function byClass(parts: readonly (readonly [Entity, Predicate])[]): Predicate {
-  const [{ metadata, source }, ofRoot] = parts[0]!;
-  const signatures = new Signatures();
-  const others = parts
-    .slice(1)
-    .filter(([, predicate]) => signatures.of(predicate) !== signatures.of(ofRoot));
-  if (others.length === 0) return ofRoot;
-
-  const field = Shape.of(metadata, source).fieldOf(metadata.discriminatorColumn!);
-  const where = (test: Test, predicate: Predicate): Predicate =>
-    join('all', [{ is: 'column', field, test }, predicate]);
-  const values = others.map(([entity]) => entity.metadata.discriminatorValue);
-  return join('any', [
-    // A row of a type that no class claims is loaded as the root.
-    where({ op: 'not', test: { op: 'in', values } }, ofRoot),
-    ...others.map(([, predicate], at) => where({ op: '=', value: values[at] }, predicate)),
-  ]);
 }
 
 function entitiesOf(
@@ -113,10 +75,4 @@ function severalSources(candidates: readonly Entity[]): string {
     `${nameOf(candidates[0]!.model)} is in several data sources (${names}). ` +
     'Load the record through ParamBinding with dataSource, or filter with gate.scope().'
   );
-}
-
-function explain({ property, unloaded }: Doubt): string {
-  return unloaded
-    ? `'${property}' is not loaded. Load it with the record.`
-    : `Only the database can be sure about '${property}'.`;
 }

@@ -1,6 +1,7 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { isObject } from '../context/maybe-promise.js';
 import { type Class, lineageOf, providersOf } from '../context/providers.js';
+import { watch } from './provenance.js';
 import type { DataSource, EntityMetadata, EntitySchema } from './typeorm.types.js';
 
 /** A TypeORM `EntitySchema`. */
@@ -102,6 +103,7 @@ export class Entities {
     if (this.index) return this.index;
     const index = new Map<Model | string, Entity[]>();
     for (const [source, sourceName] of this.sources()) {
+      watch(source);
       const schemas = Object.values<unknown>(source.options.entities ?? []).filter(isModel);
       for (const metadata of source.entityMetadatas.filter(({ isJunction }) => !isJunction)) {
         // A schema that a file pattern loaded is known by its name only.

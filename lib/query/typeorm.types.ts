@@ -4,4 +4,6 @@
 /** @ts-ignore */
 export type { DataSource, EntityMetadata, EntitySchema, FindOperator } from 'typeorm';
 /** @ts-ignore */
-export type { FindOptionsRelations, FindOptionsWhere, SelectQueryBuilder } from 'typeorm';
+export type { EntityManager, FindOptionsRelations, FindOptionsWhere } from 'typeorm';
+/** @ts-ignore */
+export type { SelectQueryBuilder } from 'typeorm';

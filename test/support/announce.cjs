@@ -1,4 +1,9 @@
-const SERVICES = { PostgreSQL: 'POSTGRES_URL', MariaDB: 'MARIADB_URL', Redis: 'REDIS_URL' };
+const SERVICES = {
+  PostgreSQL: 'POSTGRES_URL',
+  MariaDB: 'MARIADB_URL',
+  MySQL: 'MYSQL_URL',
+  Redis: 'REDIS_URL',
+};
 
 module.exports = () => {
   const lines = Object.entries(SERVICES).map(

@@ -2,12 +2,16 @@ import { randomBytes } from 'node:crypto';
 import { DataSource, type DataSourceOptions } from 'typeorm';
 
 export interface Database {
-  name: 'sql.js' | 'PostgreSQL' | 'MariaDB';
+  name: 'sql.js' | 'PostgreSQL' | 'MariaDB' | 'MySQL';
   /** Makes an empty database of its own on the server. */
   create(): Promise<{ options: DataSourceOptions; drop(): Promise<void> }>;
 }
 
-function server(name: Database['name'], type: 'postgres' | 'mariadb', url?: string): Database[] {
+function server(
+  name: Database['name'],
+  type: 'postgres' | 'mariadb' | 'mysql',
+  url?: string,
+): Database[] {
   if (!url) return [];
   const run = async (sql: string) => {
     const admin = await new DataSource({ type, url }).initialize();
@@ -15,10 +19,10 @@ function server(name: Database['name'], type: 'postgres' | 'mariadb', url?: stri
   };
   const create = async () => {
     const database = `nestjs_can_${randomBytes(6).toString('hex')}`;
-    await run(`CREATE DATABASE ${database}${type === 'mariadb' ? ' CHARACTER SET utf8mb4' : ''}`);
+    await run(`CREATE DATABASE ${database}${type === 'postgres' ? '' : ' CHARACTER SET utf8mb4'}`);
     const own = Object.assign(new URL(url), { pathname: `/${database}` }).href;
     return {
-      options: type === 'mariadb' ? { type, url: own, charset: 'utf8mb4' } : { type, url: own },
+      options: type === 'postgres' ? { type, url: own } : { type, url: own, charset: 'utf8mb4' },
       drop: () => run(`DROP DATABASE ${database}${type === 'postgres' ? ' WITH (FORCE)' : ''}`),
     };
   };
@@ -35,4 +39,5 @@ export const databases: Database[] = [
   sqljs,
   ...server('PostgreSQL', 'postgres', process.env.POSTGRES_URL),
   ...server('MariaDB', 'mariadb', process.env.MARIADB_URL),
+  ...server('MySQL', 'mysql', process.env.MYSQL_URL),
 ];
