@@ -52,6 +52,7 @@ export class Sql {
       .join('.');
   }
 
+  /** The only source of a column's text, so a subclass can stand a value in for a row's column. */
   column(table: string, column: Column): string {
     if (column.isVirtualProperty && column.query) return `(${column.query(table)})`;
     return `${table}.${this.name(column.databaseName)}`;
