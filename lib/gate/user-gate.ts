@@ -1,8 +1,5 @@
 import { isThenable, type MaybePromise } from '../context/maybe-promise.js';
-import { kindOf } from '../context/messages.js';
-import { sharedEntity } from '../query/conditions.js';
-import { isModel, isTypeOrm, type Model, nameOf } from '../query/entities.js';
-import { restrictBuilder, restrictFilter } from '../query/restrict.js';
+import type { Model } from '../query/entities.js';
 import type { FindOptionsWhere, SelectQueryBuilder } from '../query/typeorm.types.js';
 import type { Abilities, AbilityMap, Fitting, FittingAfter, Known } from './ability.types.js';
 import { abilityMaps } from './ability-maps.js';
@@ -10,10 +7,8 @@ import type { Decision } from './decision.js';
 import type { Evaluator } from './evaluator.js';
 import type { Ability } from './gate.js';
 import { authorizeInline, type InlineOptions, type InlineRule } from './inline.js';
-import { allowedRows } from './lists.js';
+import { type Filter, scopeAllowed, whereAllowed } from './list-calls.js';
 import type { Mode } from './mode.js';
-
-type Filter<T> = FindOptionsWhere<T> | readonly FindOptionsWhere<T>[] | null;
 
 /** A decision, and each rule and hook that ran on the way to it. */
 export interface Explanation {
@@ -152,10 +147,7 @@ export class UserGate {
     filter?: NoInfer<Filter<T>>,
     ...args: FittingAfter<A, T, Args>
   ): Promise<FindOptionsWhere<T>[]> {
-    const entity = isModel(model) ? sharedEntity(this.evaluator.entities.of(model)) : undefined;
-    if (!entity) throw noEntity('where', isModel(model) ? nameOf(model) : kindOf(model));
-    const rows = await allowedRows(this.evaluator, await this.user(), ability, entity, args);
-    return restrictFilter(filter, entity, rows);
+    return whereAllowed(this.evaluator, () => this.user(), ability, model, filter, args);
   }
 
   /** Restricts a query builder to the records that the ability allows, and returns it. */
@@ -164,24 +156,7 @@ export class UserGate {
     builder: SelectQueryBuilder<T>,
     ...args: FittingAfter<A, T, Args>
   ): Promise<SelectQueryBuilder<T>> {
-    const alias = isTypeOrm(builder, 'SelectQueryBuilder')
-      ? builder.expressionMap.mainAlias
-      : undefined;
-    if (!alias?.hasMetadata) {
-      throw new TypeError(
-        "gate.scope() takes a builder that selects from an entity, such as posts.createQueryBuilder('post').",
-      );
-    }
-    const entity = this.evaluator.entities
-      .all()
-      .find(({ metadata }) => metadata === alias.metadata);
-    if (!entity) throw noEntity('scope', alias.metadata.name);
-    restrictBuilder(
-      builder,
-      entity,
-      await allowedRows(this.evaluator, await this.user(), ability, entity, args),
-    );
-    return builder;
+    return scopeAllowed(this.evaluator, () => this.user(), ability, builder, args);
   }
 
   /** Whether each ability is allowed, for each record. At most one query an ability. */
@@ -239,11 +214,4 @@ export class UserGate {
   private async decide(ability: Ability, args: readonly unknown[], mode: Mode): Promise<Decision> {
     return this.evaluator.decide(await this.user(), ability, args, mode);
   }
-}
-
-function noEntity(method: string, name: string): Error {
-  return new Error(
-    `gate.${method}() needs a TypeORM entity, but no data source that the app provides has ${name}. ` +
-      'Add it to the entities of TypeOrmModule.',
-  );
 }
