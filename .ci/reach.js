@@ -16,6 +16,7 @@ async function ping(url) {
 const SERVERS = {
   postgres: () => query('postgres', process.env.POSTGRES_URL),
   mariadb: () => query('mariadb', process.env.MARIADB_URL),
+  mysql: () => query('mysql', process.env.MYSQL_URL),
   redis: () => ping(process.env.REDIS_URL),
 };
 

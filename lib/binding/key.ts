@@ -1,12 +1,14 @@
 import { isObject } from '../context/maybe-promise.js';
 import { quote, suggest } from '../context/messages.js';
-import { fromDatabase } from '../query/columns.js';
+import { fromDatabase, isDate } from '../query/columns.js';
 import type { Entity } from '../query/entities.js';
 import { type Field, Shape } from '../query/shape.js';
 import type { Sql } from '../query/sql.js';
 import { digitsOf, keyParser, type KeyParser } from './key-parser.js';
 import { throughTransformer } from './key-transformer.js';
 import { routeKeyOf } from './route-key.decorator.js';
+
+const FOREIGN_TEXT = ['ER_CANT_AGGREGATE_2COLLATIONS', 'ER_IMPOSSIBLE_STRING_CONVERSION', '22P05'];
 
 /** The column that a parameter is matched against. */
 export class Key {
@@ -69,8 +71,10 @@ export function isUnstorable(error: unknown, value: unknown): boolean {
   const { code, where } = isObject(error) && isObject(error.driverError) ? error.driverError : {};
   // A property of type string may stand for a uuid column. The key is the first parameter.
   if (code === '22P02') return /\$1\b/.test(String(where));
+  // MySQL refuses a time that the process's time zone moves past the year 9999.
+  if (code === 'ER_WRONG_VALUE') return isDate(value);
   const isForeign = typeof value === 'string' && /\P{ASCII}/u.test(value);
-  return isForeign && (code === 'ER_CANT_AGGREGATE_2COLLATIONS' || code === '22P05');
+  return isForeign && FOREIGN_TEXT.includes(code as string);
 }
 
 function describe({ column, type }: Field): string {

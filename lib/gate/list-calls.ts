@@ -2,7 +2,9 @@ import type { MaybePromise } from '../context/maybe-promise.js';
 import { kindOf } from '../context/messages.js';
 import { sharedEntity } from '../query/conditions.js';
 import { isModel, isTypeOrm, type Model, nameOf } from '../query/entities.js';
-import { restrictBuilder, restrictFilter } from '../query/restrict.js';
+import { findConditions } from '../query/find-conditions.js';
+import { parseFilter } from '../query/parse-filter.js';
+import { closeBuilder } from '../query/restrict.js';
 import type { FindOptionsWhere, SelectQueryBuilder } from '../query/typeorm.types.js';
 import type { Evaluator } from './evaluator.js';
 import type { Ability } from './gate.js';
@@ -23,7 +25,7 @@ export async function whereAllowed<T>(
   const entity = isModel(model) ? sharedEntity(evaluator.entities.of(model)) : undefined;
   if (!entity) throw noEntity('where', isModel(model) ? nameOf(model) : kindOf(model));
   const rows = await allowedRows(evaluator, await user(), ability, entity, args);
-  return restrictFilter(filter, entity, rows);
+  return findConditions(entity, rows, parseFilter(filter, entity));
 }
 
 /** The work of `gate.scope`. */
@@ -42,13 +44,10 @@ export async function scopeAllowed<T extends object>(
       "gate.scope() takes a builder that selects from an entity, such as posts.createQueryBuilder('post').",
     );
   }
+  const open = closeBuilder(builder);
   const entity = evaluator.entities.all().find(({ metadata }) => metadata === alias.metadata);
   if (!entity) throw noEntity('scope', alias.metadata.name);
-  restrictBuilder(
-    builder,
-    entity,
-    await allowedRows(evaluator, await user(), ability, entity, args),
-  );
+  open(entity, await allowedRows(evaluator, await user(), ability, entity, args));
   return builder;
 }
 

@@ -1,5 +1,6 @@
 import { isThenable, type MaybePromise } from '../context/maybe-promise.js';
 import type { Model } from '../query/entities.js';
+import { refusedUntilAwaited } from '../query/find-conditions.js';
 import type { FindOptionsWhere, SelectQueryBuilder } from '../query/typeorm.types.js';
 import type { Abilities, AbilityMap, Fitting, FittingAfter, Known } from './ability.types.js';
 import { abilityMaps } from './ability-maps.js';
@@ -141,13 +142,15 @@ export class UserGate {
   }
 
   /** Find conditions for the records that the ability allows and that match `filter`. */
-  async where<A extends Ability, T, Args extends unknown[]>(
+  where<A extends Ability, T, Args extends unknown[]>(
     ability: Known<A, T>,
     model: Model<T>,
     filter?: NoInfer<Filter<T>>,
     ...args: FittingAfter<A, T, Args>
   ): Promise<FindOptionsWhere<T>[]> {
-    return whereAllowed(this.evaluator, () => this.user(), ability, model, filter, args);
+    return refusedUntilAwaited(
+      whereAllowed(this.evaluator, () => this.user(), ability, model, filter, args),
+    );
   }
 
   /** Restricts a query builder to the records that the ability allows, and returns it. */

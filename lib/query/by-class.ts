@@ -17,8 +17,8 @@ export function byClass(parts: readonly (readonly [Entity, Predicate])[]): Predi
     join('all', [{ is: 'column', field, test }, predicate]);
   const values = others.map(([entity]) => entity.metadata.discriminatorValue);
   return join('any', [
-    // A row of a type that no class claims is loaded as the root.
-    where({ op: 'not', test: { op: 'in', values } }, ofRoot),
+    // A row without a type, or of one that no class claims, is loaded as the root.
+    where({ op: 'or', tests: [{ op: 'null' }, { op: 'not', test: { op: 'in', values } }] }, ofRoot),
     ...others.map(([, predicate], at) => where({ op: '=', value: values[at] }, predicate)),
   ]);
 }

@@ -1,7 +1,10 @@
 import { isObject } from '../context/maybe-promise.js';
 import { kindOf, suggest } from '../context/messages.js';
+import { type Carried, carried } from './carried.js';
 import { isParameter } from './columns.js';
-import { COMPARISONS, ConditionError, isOperator, parseTest, UNDEFINED } from './parse-operator.js';
+import { ConditionError } from './condition-error.js';
+import type { FilterReading } from './filter.js';
+import { COMPARISONS, isOperator, parseTest, UNDEFINED } from './parse-operator.js';
 import { join, NOTHING, type Predicate, type Test } from './predicate.js';
 import { type Field, type Link, plainField, type Shape } from './shape.js';
 import type { FindOperator } from './typeorm.types.js';
@@ -14,23 +17,31 @@ interface Place {
   /** The path of the embedded object that is being read, with its dot. */
   readonly prefix: string;
   readonly inOr: boolean;
+  readonly depth: number;
+  /** Absent for a rule. */
+  readonly filter: FilterReading | undefined;
 }
 
-/** Checks a `FindOptionsWhere`, and refuses whatever TypeORM would drop or misread. */
-export function parse(conditions: unknown, shape: Shape | undefined): Predicate {
-  return parseGroup(conditions, { shape, at: '', prefix: '', inOr: false });
+/** A part of a filter that TypeORM leaves out, also from among alternatives. */
+const DROPPED: Predicate = { is: 'all', parts: [] };
+
+/**
+ * Checks a `FindOptionsWhere`, and refuses whatever TypeORM would misread. What TypeORM would drop
+ * is refused in a rule, and dropped from a filter.
+ */
+export function parse(
+  conditions: unknown,
+  shape: Shape | undefined,
+  filter?: FilterReading,
+): Predicate {
+  return parseGroup(conditions, { shape, at: '', prefix: '', inOr: false, depth: 0, filter });
 }
 
 function parseGroup(input: unknown, place: Place): Predicate {
-  if (Array.isArray(input)) {
-    if (input.length === 0 && place.at) throw dropped(input, place);
-    const { shape, at, prefix } = place;
-    const inner = input.length > 1 ? { shape, at, prefix, inOr: true } : place;
-    const parts = new Array<Predicate>(input.length);
-    for (let index = 0; index < parts.length; index++)
-      parts[index] = parseGroup(input[index], inner);
-    return join('any', parts);
-  }
+  const { filter } = place;
+  filter?.descend(place.depth);
+  if (Array.isArray(input)) return parseAlternatives(input, place);
+  if (filter && (input === null || input === undefined)) return DROPPED;
   if (input === null) return NOTHING;
   if (!isObject(input) || isOperator(input)) throw dropped(input, place);
 
@@ -38,13 +49,30 @@ function parseGroup(input: unknown, place: Place): Predicate {
   let first: Predicate | undefined;
   let parts: Predicate[] | undefined;
   for (const key in input) {
+    filter?.spend('conditions', 1);
     const part = parseProperty(key, input[key], place);
+    // What gate.where gave holds one predicate in two properties.
+    if (part === DROPPED || part === first) continue;
     if (!first) first = part;
     else if (parts) parts.push(part);
     else parts = [first, part];
   }
-  if (!first) throw dropped(input, place);
-  return parts ? { is: 'all', parts } : first;
+  if (first) return parts ? { is: 'all', parts } : first;
+  if (filter && !('then' in input)) return DROPPED;
+  throw dropped(input, place);
+}
+
+function parseAlternatives(input: readonly unknown[], place: Place): Predicate {
+  const { shape, at, prefix, inOr, depth, filter } = place;
+  if (input.length === 0 && at && !filter) throw dropped(input, place);
+  filter?.spend('conditions', input.length);
+  const inner = { shape, at, prefix, inOr: inOr || input.length > 1, depth: depth + 1, filter };
+  const parts: Predicate[] = [];
+  for (let index = 0; index < input.length; index++) {
+    const part = parseGroup(input[index], inner);
+    if (part !== DROPPED) parts.push(part);
+  }
+  return filter && parts.length === 0 ? DROPPED : join('any', parts);
 }
 
 function dropped(input: unknown, { at }: Place): ConditionError {
@@ -57,42 +85,96 @@ function dropped(input: unknown, { at }: Place): ConditionError {
 }
 
 function parseProperty(key: string, value: unknown, place: Place): Predicate {
-  const { shape, prefix, inOr } = place;
+  const { shape, prefix, inOr, filter } = place;
   const at = place.at === '' ? key : `${place.at}.${key}`;
+  const depth = place.depth + 1;
+  const given = isOperator(value) && value.type === 'raw' ? carried.get(value) : undefined;
+  if (given) return parseCarried(given, place);
   if (!shape) {
-    return isNested(value)
-      ? { is: 'related', name: key, where: parseGroup(value, { shape, at, prefix, inOr }) }
-      : columnTest(value, plainField(key), at);
+    if (!isNested(value)) return columnTest(value, plainField(key), at, place);
+    const where = parseGroup(value, { shape, at, prefix, inOr, depth, filter });
+    return { is: 'related', name: key, where };
   }
 
   const path = prefix === '' ? key : prefix + key;
   const field = shape.fields.get(path);
+  const isBlank = filter !== undefined && (value === null || value === undefined);
   // One property can be both, and then an object under it means the relation.
-  if (field && !(isNested(value) && shape.relations.has(path))) return columnTest(value, field, at);
+  if (field && !(isNested(value) && shape.relations.has(path))) {
+    return isBlank
+      ? parseBlank(filter.blank(value, at), field, at)
+      : columnTest(value, field, at, place);
+  }
   const relation = shape.relations.get(path);
-  if (relation) return parseRelation(value, shape.linkOf(relation), at, inOr);
-  if (shape.embeddeds.has(path)) return parseGroup(value, { shape, at, prefix: `${path}.`, inOr });
+  if (relation) {
+    const link = shape.linkOf(relation);
+    if (isBlank) return parseBlank(filter.blank(value, at), link.keys[0], at);
+    return parseRelation(value, link, { shape: link.to, at, prefix: '', inOr, depth, filter });
+  }
+  if (shape.embeddeds.has(path)) {
+    if (isBlank) return filter.blank(value, at) === 'nothing' ? NOTHING : DROPPED;
+    return parseGroup(value, { shape, at, prefix: `${path}.`, inOr, depth, filter });
+  }
+  // A suggestion would tell a client of columns that it was never shown.
+  const hint = filter ? '' : suggest(path, shape.names());
+  throw new ConditionError(at, `is no column or relation of ${shape.metadata.name}.${hint}`);
+}
+
+function parseCarried({ metadata, predicate, underRelation }: Carried, place: Place): Predicate {
+  const { shape, at, prefix } = place;
+  if (shape?.metadata.tablePath === metadata.tablePath) {
+    return `${at}.` === (prefix || '.') ? predicate : underRelation;
+  }
   throw new ConditionError(
     at,
-    `is no column or relation of ${shape.metadata.name}.${suggest(path, shape.names())}`,
+    `${at ? '' : 'it '}holds what gate.where() gave for ${metadata.name}. Put that under a relation to ${metadata.name}.`,
   );
+}
+
+function parseBlank(
+  meaning: ReturnType<FilterReading['blank']>,
+  field: Field | undefined,
+  at: string,
+): Predicate {
+  if (meaning !== 'sql-null') return meaning === 'ignore' ? DROPPED : NOTHING;
+  if (field) return { is: 'column', field, test: { op: 'null' } };
+  throw new ConditionError(at, 'is a relation without a foreign key. Name a property under it.');
 }
 
 function isNested(value: unknown): boolean {
   return isObject(value) && !isOperator(value) && !isParameter(value);
 }
 
-function columnTest(value: unknown, field: Field, at: string): Predicate {
-  return { is: 'column', field, test: parseTest(value, field, at) };
+function columnTest(value: unknown, field: Field, at: string, { filter, depth }: Place): Predicate {
+  return { is: 'column', field, test: parseTest(value, { field, at, filter }, depth + 1) };
 }
 
-function parseRelation(value: unknown, link: Link, at: string, inOr: boolean): Predicate {
-  if (isOperator(value)) return parseRelationOperator(value, link, at, inOr);
-  const { relation, to, keys, deletedAt } = link;
-  const where = parseGroup(value, { shape: to, at, prefix: '', inOr });
-  const keyIsEnough = keys.length === 1 && relation.createForeignKeyConstraints && !deletedAt;
-  const onKey = keyIsEnough ? onForeignKey(where, keys[0]!) : undefined;
-  return onKey ?? { is: 'related', name: relation.propertyPath, link, where };
+function parseRelation(value: unknown, link: Link, place: Place): Predicate {
+  if (isOperator(value)) return parseRelationOperator(value, link, place);
+  const { relation, keys } = link;
+  const { filter, at } = place;
+  if (filter && typeof value === 'boolean') {
+    return filter.ignoredInReads() === 'ignore' ? DROPPED : NOTHING;
+  }
+  // A write takes a bare id for the foreign key. That a find drops it is never what was meant.
+  if (filter && keys.length === 1 && isParameter(value))
+    return columnTest(value, keys[0]!, at, place);
+
+  const where = parseGroup(filter ? filter.related(value, relation) : value, place);
+  if (where === DROPPED) return where;
+  const onKey = keyIsEnough(link) ? onForeignKey(where, keys[0]!) : undefined;
+  if (onKey) return onKey;
+  filter?.join(at);
+  return { is: 'related', name: relation.propertyPath, link, where };
+}
+
+/** Whether the foreign key always names a visible row, and compares as that row's key does. */
+function keyIsEnough({ relation, to, keys, deletedAt }: Link): boolean {
+  if (keys.length !== 1 || !relation.createForeignKeyConstraints || deletedAt) return false;
+  const { column, kind, type } = keys[0]!;
+  const referenced = column!.referencedColumn!;
+  if (kind !== 'text' && kind !== 'uuid') return true;
+  return column!.collation === referenced.collation && type === to.fieldOf(referenced).type;
 }
 
 /** `{ author: { id: 1 } }` as a test of the foreign key, which needs neither a join nor a load. */
@@ -114,16 +196,18 @@ function hasRaw(test: Test): boolean {
 function parseRelationOperator(
   operator: FindOperator<unknown>,
   { relation, keys }: Link,
-  at: string,
-  inOr: boolean,
+  place: Place,
 ): Predicate {
-  const op = COMPARISONS[operator.type];
+  const { at, inOr, filter } = place;
+  const op = COMPARISONS.get(operator.type);
   const counts = op !== undefined && op !== '=';
   if (counts && (relation.isOneToMany || relation.isManyToMany)) {
-    const count = operator.value;
+    const given = operator.child ?? operator.value;
+    const count = filter && typeof given === 'string' ? Number.parseInt(given) : given;
     if (count === null) return NOTHING;
     if (!Number.isSafeInteger(count)) throw new ConditionError(at, 'is counted. Give an integer.');
-    if (inOr) {
+    filter?.spend('conditions on relations', 1);
+    if (inOr && !filter) {
       throw new ConditionError(
         at,
         'is counted in one of several alternatives, but TypeORM applies a count to all of them. ' +
@@ -134,7 +218,7 @@ function parseRelationOperator(
   }
   const testsNull = (operator.child ?? operator).type === 'isNull';
   if (keys[0] && !counts && (keys.length === 1 || testsNull)) {
-    return columnTest(operator, keys[0], at);
+    return columnTest(operator, keys[0], at, place);
   }
   throw new ConditionError(
     at,

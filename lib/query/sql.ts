@@ -61,11 +61,19 @@ export class Sql {
   /** `column` is one of `values`, however many. */
   among(column: string, values: readonly unknown[]): string {
     if (values.length === 0) return group('OR', []);
+    // MySQL compares a list that holds a NULL as doubles, and JSON has no place for one.
+    if (values.includes(null) && this.dialect !== 'other') {
+      const known = values.filter((value) => value !== null);
+      const unknown = `${column} = NULL`;
+      return known.length === 0 ? unknown : `(${this.among(column, known)} OR ${unknown})`;
+    }
     const isLong = values.length > SHORT_LIST;
     if (this.dialect === 'postgres' && isLong) return `${column} = ANY(${this.value(values)})`;
     if (this.dialect !== 'sqlite') return `${column} IN (${this.value(values, '...')})`;
     if (isLong && values.every(fitsJson)) {
-      return `${column} IN (SELECT value FROM json_each(${this.value(JSON.stringify(values))}))`;
+      // Quoted and qualified, as in a write TypeORM takes a bare word for a property of that name.
+      const [list, json] = [this.alias(), this.value(JSON.stringify(values))];
+      return `${column} IN (SELECT +${list}.${this.name('value')} FROM json_each(${json}) ${list})`;
     }
     // TypeORM converts a date or a boolean for SQLite only if it is a parameter by itself.
     return `${column} IN (${values.map((value) => this.value(value)).join(', ')})`;
@@ -113,7 +121,11 @@ export function joinedOn({ near, far }: Pick<Hop, 'near' | 'far'>): string {
 
 export function group(operator: 'AND' | 'OR', parts: readonly string[]): string {
   if (parts.length === 0) return operator === 'AND' ? '1 = 1' : '0 = 1';
-  return parts.length === 1 ? parts[0]! : `(${parts.join(` ${operator} `)})`;
+  if (parts.length === 1) return parts[0]!;
+  if (parts.length <= SHORT_LIST) return `(${parts.join(` ${operator} `)})`;
+  // To SQLite each operator of a chain is a level, and it takes 1,000.
+  const half = parts.length >> 1;
+  return `(${group(operator, parts.slice(0, half))} ${operator} ${group(operator, parts.slice(half))})`;
 }
 
 /** Whether a database reads exactly this value back from JSON. */

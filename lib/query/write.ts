@@ -1,12 +1,13 @@
 import type { Relation } from './columns.js';
 import { match } from './match.js';
 import type { Predicate, RelatedPredicate, Test } from './predicate.js';
+import type { Field } from './shape.js';
 import { group, joinedOn, type Sql } from './sql.js';
 
 /** Writes predicates as SQL. Relations become subqueries, which neither repeat nor trim rows. */
 export class Writer {
   constructor(
-    private readonly sql: Sql,
+    protected readonly sql: Sql,
     /** Whether the statement is about a few known rows, and not a search of the table. */
     private readonly isLookup = false,
   ) {}
@@ -15,7 +16,11 @@ export class Writer {
   predicate(predicate: Predicate, table: string): string {
     switch (predicate.is) {
       case 'column':
-        return this.test(predicate.test, this.sql.column(table, predicate.field.column!));
+        return this.test(
+          predicate.test,
+          this.sql.column(table, predicate.field.column!),
+          predicate.field,
+        );
       case 'related':
         return this.related(predicate, table);
       case 'count':
@@ -27,20 +32,20 @@ export class Writer {
     }
   }
 
-  private test(test: Test, column: string): string {
+  private test(test: Test, column: string, field: Field): string {
     const { sql } = this;
     switch (test.op) {
       case 'null':
         return `${column} IS NULL`;
       case 'not':
-        return `NOT (${this.test(test.test, column)})`;
+        return `NOT (${this.test(test.test, column, field)})`;
       case 'and':
       case 'or': {
-        const parts = test.tests.map((one) => this.test(one, column));
+        const parts = test.tests.map((one) => this.test(one, column, field));
         return group(test.op === 'and' ? 'AND' : 'OR', parts);
       }
       case 'in':
-        return sql.among(column, test.values);
+        return this.among(column, test.values, field);
       case 'like':
         return `${column} LIKE ${sql.value(test.value)}`;
       case 'ilike':
@@ -48,12 +53,26 @@ export class Writer {
           ? `${column} ILIKE ${sql.value(test.value)}`
           : `UPPER(${column}) LIKE UPPER(${sql.value(test.value)})`;
       case 'json':
-        return `CAST(${column} AS jsonb) @> ${sql.value(test.value)}`;
+        return `CAST(${column} AS ${sql.name('jsonb')}) @> ${sql.value(test.value)}`;
       case 'raw':
         return `(${this.renamed(test.sql(column), test.parameters)})`;
       default:
-        return `${column} ${test.op} ${sql.value('values' in test ? test.values : test.value)}`;
+        return `${column} ${test.op} ${'values' in test ? sql.value(test.values) : this.value(test.value, field)}`;
     }
+  }
+
+  private among(column: string, values: readonly unknown[], field: Field): string {
+    const long = values.filter((value) => losesDigits(value, field));
+    if (long.length === 0) return this.sql.among(column, values);
+    const exact = `${column} IN (${long.map((value) => this.value(value, field)).join(', ')})`;
+    const others = values.filter((value) => !losesDigits(value, field));
+    return others.length === 0 ? exact : group('OR', [exact, this.sql.among(column, others)]);
+  }
+
+  private value(value: unknown, field: Field): string {
+    if (!losesDigits(value, field)) return this.sql.value(value);
+    const text = String(value);
+    return `CAST(${this.sql.value(text)} AS DECIMAL(65, ${text.split('.')[1]?.length ?? 0}))`;
   }
 
   /** Gives a `Raw`'s parameters names of their own, since a builder has one set for everyone. */
@@ -79,12 +98,12 @@ export class Writer {
     // TypeORM joins on the left, so `{ author: { name: IsNull() } }` holds without an author.
     if (match(where, null) !== false) {
       const joins = tables.map((table, index) => `LEFT JOIN ${table} ON ${ons[index]}`).join(' ');
-      const from = `(SELECT 1 AS one) ${sql.alias()} ${[joins, ...visible].join(' AND ')}`;
+      const from = `(SELECT 1 AS ${sql.name('one')}) ${sql.alias()} ${[joins, ...visible].join(' AND ')}`;
       return `EXISTS (SELECT 1 FROM ${from} WHERE ${condition})`;
     }
     const from = tables.join(', ');
     // SQLite runs an EXISTS once for every row, where the others plan it as a join.
-    if (sql.dialect === 'sqlite' && !this.isLookup) {
+    if (sql.dialect === 'sqlite' && !this.isLookup && !hasCollation(relation)) {
       const { near, far } = hops[0];
       const filter = group('AND', [...ons.slice(1), ...visible, condition]);
       return `(${near.join(', ')}) IN (SELECT ${far.join(', ')} FROM ${from} WHERE ${filter})`;
@@ -113,4 +132,23 @@ export class Writer {
     }
     return conditions;
   }
+}
+
+/** MySQL may compare a number with text as two doubles, which hold 15 digits. */
+function losesDigits(value: unknown, { dialect, kind, column }: Field): boolean {
+  if (dialect !== 'mysql' || (kind !== 'integer' && kind !== 'decimal')) return false;
+  if (typeof value !== 'string' && typeof value !== 'bigint') return false;
+  const text = String(value);
+  const isLong = text.length > 15 || (kind === 'decimal' && (column!.precision ?? 0) > 15);
+  return isLong && /^-?\d{1,35}(\.\d{1,30})?$/.test(text);
+}
+
+/** SQLite compares by the collation on the left, and an IN would put the other key there. */
+function hasCollation(relation: Relation): boolean {
+  const { joinColumns, inverseJoinColumns } = relation.isOwning
+    ? relation
+    : relation.inverseRelation!;
+  return [...joinColumns, ...inverseJoinColumns].some(
+    (column) => column.collation !== column.referencedColumn!.collation,
+  );
 }

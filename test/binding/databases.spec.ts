@@ -22,9 +22,10 @@ function connectedWith(database: Database, options: object): Database {
 }
 
 /** Tests of one server's own ways, if it is there. */
-function on(name: Database['name'], tests: (database: Database) => void) {
-  const database = databases.find((one) => one.name === name);
-  if (database) describe(`a lookup only on ${name}`, () => tests(database));
+function on(names: Database['name'] | Database['name'][], tests: (database: Database) => void) {
+  for (const database of databases.filter(({ name }) => [names].flat().includes(name))) {
+    describe(`a lookup only on ${database.name}`, () => tests(database));
+  }
 }
 
 const tags = (database: Database, ...names: string[]) =>
@@ -99,7 +100,7 @@ describe.each(databases)('a lookup on $name', (database) => {
   });
 });
 
-on('MariaDB', (database) => {
+on(['MariaDB', 'MySQL'], (database) => {
   it('ignores letter case only where the column declares that', async () => {
     const app = await withKey(database, { type: String, collation: 'utf8mb4_general_ci' });
     await app.source.manager.insert('Row', { id: 1, name: 'Hello' });
@@ -114,6 +115,23 @@ on('MariaDB', (database) => {
       expect(await answers(app, expected)).toEqual(expected);
     },
   );
+
+  it('answers 404 to an emoji as the key of a table that is utf8mb3, unknown to the entity', async () => {
+    const app = await tags(database, 'é', '?');
+    await app.source.query('ALTER TABLE tag CONVERT TO CHARACTER SET utf8mb3');
+    expect([await found(app, '/%C3%A9'), await found(app, '/%F0%9F%98%80')]).toEqual(['é', 404]);
+  });
+
+  it.each([
+    ['timestamp', 'Z'],
+    ['timestamp', '+09:00'],
+    ['datetime', '+09:00'],
+  ])('answers 404 to the year 9999 as a %s key, in the time zone %s', async (type, timezone) => {
+    const app = await withKey(connectedWith(database, { timezone }), { type });
+    await app.source.manager.insert('Row', { id: 1, name: new Date('2024-03-01T12:00:00Z') });
+    expect(await found(app, '/2024-03-01T12:00:00Z')).toBe('2024-03-01T12:00:00.000Z');
+    expect(await found(app, '/9999-12-31T23:59:59Z')).toBe(404);
+  });
 
   it('uses the index of a text key', async () => {
     const app = await tags(database, 'a', 'b', 'c', 'd');

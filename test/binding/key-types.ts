@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { type DataSource, EntitySchema, type EntitySchemaColumnOptions } from 'typeorm';
 import { start } from '../support/app.js';
-import type { Database } from '../support/databases.js';
+import { type Database, isMySql } from '../support/databases.js';
 import { route } from './routes.js';
 
 /** One kind of key. Each row is named after its usual spelling in a URL. */
@@ -51,8 +51,9 @@ const encode = (id) => `k${(Number(id) * 7 + 1000).toString(36)}`;
 // As forgiving as parseInt: only the way back shows that something was cut.
 const decode = (code) => Math.floor((parseInt(String(code).slice(1), 36) - 1000) / 7);
 
-export function keyTypes({ name }: Database): Record<string, KeyType> {
-  const [isPostgres, isMaria] = [name === 'PostgreSQL', name === 'MariaDB'];
+export function keyTypes(database: Database): Record<string, KeyType> {
+  const { name } = database;
+  const [isPostgres, isMaria] = [name === 'PostgreSQL', isMySql(database)];
   const binary = isPostgres ? 'bytea' : isMaria ? 'varbinary' : 'blob';
   const enumType = name === 'sql.js' ? 'simple-enum' : 'enum';
   const precision = name === 'sql.js' ? undefined : 3;
@@ -331,7 +332,7 @@ export function keyTypes({ name }: Database): Record<string, KeyType> {
     impossible: [`${long}1`],
     absent: [next],
   };
-  const own: Record<Database['name'], Record<string, KeyType>> = {
+  const own: Record<Exclude<Database['name'], 'MySQL'>, Record<string, KeyType>> = {
     'sql.js': {
       longDecimal: {
         column: { type: 'decimal' },
@@ -402,7 +403,7 @@ export function keyTypes({ name }: Database): Record<string, KeyType> {
       },
     },
   };
-  return { ...everywhere, ...own[name] };
+  return { ...everywhere, ...own[name === 'MySQL' ? 'MariaDB' : name] };
 }
 
 /** An app with a table and a route `/<type>/:row` for each key type. */

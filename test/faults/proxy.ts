@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
-import type { Database } from '../support/databases.js';
+import { type Database, isMySql } from '../support/databases.js';
 
 /** A database behind a loopback proxy of the test's own, which can go away and come back. */
 export function behindProxy(database: Database) {
@@ -11,7 +11,7 @@ export function behindProxy(database: Database) {
 
   const server = createServer((client) => {
     const upstream = connect(
-      Number(target.port || (database.name === 'MariaDB' ? 3306 : 5432)),
+      Number(target.port || (isMySql(database) ? 3306 : 5432)),
       target.hostname,
     );
     for (const [from, to] of [

@@ -3,7 +3,7 @@ import { ForbiddenException } from '@nestjs/common';
 import { where } from 'nestjs-can';
 import { Column, Entity, In, MoreThan, PrimaryColumn, Raw } from 'typeorm';
 import { type App, start } from '../support/app.js';
-import { databases } from '../support/databases.js';
+import { databases, isMySql } from '../support/databases.js';
 import { ann, Comment, forum, Post, viewing } from './forum.js';
 
 const turns = async (count: number) => {
@@ -165,6 +165,6 @@ describe.each(databases)('gate.abilities for a large page on $name', (database) 
       .define('view', (_user, { id }: any) => where({ tier: In(tiers(id)) }))
       .forUser(ann);
     expect(await wrongAnswers(gate, page(Owner, 700))).toBe(0);
-    expect(app.queries).toHaveLength(database.name === 'MariaDB' ? 1 : 3);
+    expect(app.queries).toHaveLength(isMySql(database) ? 1 : 3);
   });
 });

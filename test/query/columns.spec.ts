@@ -18,7 +18,7 @@ import {
   VirtualColumn,
 } from 'typeorm';
 import { type App, start } from '../support/app.js';
-import { databases } from '../support/databases.js';
+import { databases, isMySql } from '../support/databases.js';
 import { viewing, visible } from './forum.js';
 
 const nullable = true;
@@ -29,7 +29,12 @@ class Money {
 }
 
 describe.each(databases)('a column on $name', (database) => {
-  const collation = { 'sql.js': 'NOCASE', PostgreSQL: 'C', MariaDB: 'utf8mb4_bin' }[database.name];
+  const collation = {
+    'sql.js': 'NOCASE',
+    PostgreSQL: 'C',
+    MariaDB: 'utf8mb4_bin',
+    MySQL: 'utf8mb4_bin',
+  }[database.name];
 
   @Entity()
   class Maker {
@@ -85,7 +90,7 @@ describe.each(databases)('a column on $name', (database) => {
     Column('jsonb', { nullable })(Item.prototype, 'data');
     Column('char', { length: 4, nullable })(Item.prototype, 'padded');
   }
-  if (database.name === 'MariaDB') Column('year', { nullable })(Item.prototype, 'year');
+  if (isMySql(database)) Column('year', { nullable })(Item.prototype, 'year');
 
   let app: App;
   const matching = (conditions, options = {}) =>
@@ -190,7 +195,7 @@ describe.each(databases)('a column on $name', (database) => {
     },
   );
 
-  if (database.name === 'MariaDB') {
+  if (isMySql(database)) {
     it('reads a year of two digits as MariaDB does', async () => {
       expect(await matching({ year: 24 })).toEqual([1]);
     });

@@ -20,7 +20,7 @@ import {
   ViewEntity,
 } from 'typeorm';
 import { start } from '../support/app.js';
-import { databases } from '../support/databases.js';
+import { databases, isMySql } from '../support/databases.js';
 import { ann, bob, Comment, forum, idsOf, Post, User, viewing, visible } from './forum.js';
 
 @Entity()
@@ -184,8 +184,13 @@ describe.each(databases)('on $name', (database) => {
     await app.as(ann).get('/2').expect(200);
   });
 
-  const binary = { 'sql.js': 'blob', PostgreSQL: 'bytea', MariaDB: 'varbinary' }[database.name];
-  const sized = database.name === 'MariaDB' ? { length: 4 } : {};
+  const binary = {
+    'sql.js': 'blob',
+    PostgreSQL: 'bytea',
+    MariaDB: 'varbinary',
+    MySQL: 'varbinary',
+  }[database.name];
+  const sized = isMySql(database) ? { length: 4 } : {};
   const negated = { to: (id) => -id, from: (id) => -id };
   it.each<[string, PropertyDecorator[], (n: number) => unknown[]]>([
     [
@@ -241,12 +246,21 @@ describe.each(databases)('on $name', (database) => {
   });
 
   it('lists a view, which has no key to ask about a row by', async () => {
-    @ViewEntity({ expression: "SELECT 1 AS id, 'a' AS name UNION SELECT 2, 'b'" })
+    @Entity()
+    class Source {
+      @PrimaryColumn('int') id;
+      @Column('varchar') name;
+    }
+    @ViewEntity({ expression: 'SELECT id, name FROM source' })
     class Figure {
       @ViewColumn() id: number;
       @ViewColumn() name: string;
     }
-    const app = await start({ database, entities: [Figure] });
+    const app = await start({ database, entities: [Source, Figure] });
+    await app.source.manager.insert(Source, [
+      { id: 1, name: 'a' },
+      { id: 2, name: 'b' },
+    ]);
     const gate = viewing(app, { id: asked(2) });
     const found = await app.source.manager.findBy(Figure, await gate.where('view', Figure));
     expect(idsOf(found)).toEqual([2]);

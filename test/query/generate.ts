@@ -27,6 +27,11 @@ const VALUES = {
   parentId: count(4),
   room: count(2),
   place: count(2),
+  value: count(3),
+  one: count(3),
+  jsonb: count(3),
+  EXISTS: count(3),
+  LIKE: count(3),
 };
 
 const COLUMNS = {
@@ -38,6 +43,9 @@ const COLUMNS = {
   Shelf: ['room', 'place', 'name'],
   Tag: ['id', 'name'],
   Meta: ['name', 'level'],
+  Word: ['id', 'name', 'level', 'value', 'one', 'jsonb', 'EXISTS', 'LIKE'],
+  Item: ['id', 'name', 'level'],
+  Summary: ['id', 'name', 'level'],
 };
 
 export const RELATIONS = {
@@ -48,6 +56,13 @@ export const RELATIONS = {
   Folder: { parent: 'Folder', children: 'Folder' },
   Shelf: { docs: 'Doc' },
   Tag: { docs: 'Doc' },
+};
+
+const ALL_RELATIONS = {
+  ...RELATIONS,
+  Word: { author: 'Person', folder: 'Folder' },
+  Item: { folder: 'Folder' },
+  Summary: {},
 };
 
 const one = <T>(values: T[]) => fc.constantFrom(...values);
@@ -93,8 +108,29 @@ export function worlds({ name: database }: Database) {
   });
 }
 
-/** A rule as data, in which `{ op, args }` is an operator and `{ user }` a property of the user. */
-export function rules({ name: database }: Database, root: string) {
+/** The rows of the annex's tables, to be saved after a world's. */
+export function annexWorlds() {
+  const row = (id: number, entity: string, rest: object) =>
+    plain({
+      ...Object.fromEntries(COLUMNS[entity].map((column) => [column, orNull(VALUES[column])])),
+      id: fc.constant(id),
+      folder: orNull(count(4).map((key) => ({ id: key }))),
+      deletedAt: one([null, null, null, new Date('2020-01-01')]),
+      ...rest,
+    });
+  const author = orNull(PEOPLE.map((id) => ({ id })));
+  const kind = one(['Item', 'Note', 'Memo', 'Unclaimed', null]);
+  return plain({
+    Word: fc.tuple(...count(8).map((id) => row(id, 'Word', { author }))),
+    Item: fc.tuple(...count(8).map((id) => row(id, 'Item', { kind }))),
+  });
+}
+
+/**
+ * A rule as data, in which `{ op, args }` is an operator and `{ user }` a property of the user.
+ * A `wide` one also has `Raw` with OR, and lists past the size at which the SQL changes.
+ */
+export function rules({ name: database }: Database, root: string, { wide = false } = {}) {
   const isPostgres = database === 'PostgreSQL';
   const op = (names: string[], ...args: fc.Arbitrary<unknown>[]) =>
     plain({ op: one(names), args: fc.tuple(...args) });
@@ -122,6 +158,7 @@ export function rules({ name: database }: Database, root: string) {
       op(isPostgres && !transforms ? ['In', 'Any'] : ['In'], some(value, 0, 3)),
       op(['IsNull']),
       op(['Raw'], value),
+      ...(wide ? [op(['RawOr'], value), op(['LongIn'], some(value, 1, 3))] : []),
       ...(column === 'name' ? [op(['Like', 'ILike'], one(PATTERNS)), op(['Like'], value)] : []),
     );
     const negated = fc.oneof(simple, op(['Not'], simple));
@@ -151,11 +188,13 @@ export function rules({ name: database }: Database, root: string) {
         columns.push(entry('data', fc.oneof(json, op(['Not'], json), op(['IsNull']))));
       }
     }
-    const relations = Object.entries<string>(depth > 0 ? RELATIONS[entity] : {}).map(([name, to]) =>
-      entry(name, conditions(to, depth - 1)),
+    const relations = Object.entries<string>(depth > 0 ? ALL_RELATIONS[entity] : {}).map(
+      ([name, to]) => entry(name, conditions(to, depth - 1)),
     );
     const any =
-      depth > 0 ? fc.oneof(fc.oneof(...columns), fc.oneof(...relations)) : fc.oneof(...columns);
+      relations.length > 0
+        ? fc.oneof(fc.oneof(...columns), fc.oneof(...relations))
+        : fc.oneof(...columns);
     const all = some(any, 1, 2).map((entries) =>
       Object.fromEntries(entries as [string, unknown][]),
     );
@@ -168,17 +207,23 @@ let raws = 0;
 
 /**
  * The find conditions that a rule's data stands for. TypeORM itself needs a name for each `Raw`
- * parameter, and refuses or drops the `null` that matches nothing.
+ * parameter and brackets round an OR in one, and refuses or drops the `null` that matches nothing.
  */
-export function build(rule, user, forTypeOrm: boolean) {
+export function build(rule, user, forTypeOrm: boolean, bracketsRaw = forTypeOrm) {
   const valueOf = (node) => {
     if (Array.isArray(node)) return node.map(valueOf);
     if (node?.user) return user[node.user];
     if (!node?.op) return node;
     const args = node.args.map(valueOf);
-    if (node.op !== 'Raw') return orm[node.op](...args);
+    if (node.op === 'LongIn') return orm.In(Array(101).fill(args[0]).flat());
+    if (!node.op.startsWith('Raw')) return orm[node.op](...args);
     const name = forTypeOrm ? `value${raws++}` : 'value';
-    return orm.Raw((column) => `${column} >= :${name}`, { [name]: args[0] });
+    const sql = (column: string) => {
+      if (node.op === 'Raw') return `${column} >= :${name}`;
+      const either = `${column} >= :${name} OR ${column} IS NULL`;
+      return bracketsRaw ? `(${either})` : either;
+    };
+    return orm.Raw(sql, { [name]: args[0] });
   };
   const conditionsOf = (node) => {
     if (Array.isArray(node)) return node.map(conditionsOf);

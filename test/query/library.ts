@@ -1,4 +1,5 @@
 import {
+  ChildEntity,
   Column,
   DeleteDateColumn,
   Entity,
@@ -9,6 +10,9 @@ import {
   OneToMany,
   OneToOne,
   PrimaryColumn,
+  TableInheritance,
+  ViewColumn,
+  ViewEntity,
 } from 'typeorm';
 import type { Database } from '../support/databases.js';
 
@@ -105,4 +109,47 @@ export function library({ name }: Database) {
     Column('jsonb', { nullable })(Doc.prototype, 'data');
   }
   return { Team, Folder, Shelf, Tag, Person, Profile, Doc };
+}
+
+/** More entities for a library: properties named like words of SQL, inheritance and a view. */
+export function annex({ Person, Folder }: ReturnType<typeof library>) {
+  @Entity()
+  class Word {
+    @PrimaryColumn('int', { name: 'word_id' }) id;
+    @Column('varchar', { nullable, name: 'order' }) name;
+    @Column('int', { nullable, name: 'group' }) level;
+    @Column('int', { nullable, name: 'amount' }) value;
+    @Column('int', { nullable, name: 'first' }) one;
+    @Column('int', { nullable, name: 'second' }) jsonb;
+    @Column('int', { nullable, name: 'third' }) EXISTS;
+    @Column('int', { nullable, name: 'SELECT' }) LIKE;
+    @DeleteDateColumn({ type: Date, name: 'gone' }) deletedAt;
+    @ManyToOne(() => Person) author;
+    @ManyToOne(() => Folder) @JoinColumn({ name: 'in' }) folder;
+  }
+
+  @Entity()
+  @TableInheritance({ column: { name: 'kind', type: 'varchar', nullable } })
+  class Item {
+    @PrimaryColumn('int') id;
+    @Column('varchar', { nullable }) name;
+    @Column('int', { nullable }) level;
+    @DeleteDateColumn({ type: Date }) deletedAt;
+    @ManyToOne(() => Folder) folder;
+  }
+
+  @ChildEntity()
+  class Note extends Item {}
+
+  @ChildEntity()
+  class Memo extends Note {}
+
+  @ViewEntity({ expression: 'SELECT id, doc_name AS title, level FROM doc' })
+  class Summary {
+    @ViewColumn() id: number;
+    @ViewColumn({ name: 'title' }) name: string;
+    @ViewColumn() level: number;
+  }
+
+  return { Word, Item, Note, Memo, Summary };
 }

@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { IsNull, MoreThan, Raw } from 'typeorm';
 import type { App } from '../support/app.js';
-import { databases } from '../support/databases.js';
+import { databases, isMySql } from '../support/databases.js';
 import { Comment, forum, Post, User, viewing } from './forum.js';
 
 describe.each(databases)('checking one record on $name', (database) => {
@@ -65,9 +65,11 @@ describe.each(databases)('checking one record on $name', (database) => {
   });
 
   it("leaves letter case to MariaDB's collation, and knows it of the others", async () => {
-    const expected = database.name === 'MariaDB' ? [true, 1] : [false, 0];
+    const expected = isMySql(database) ? [true, 1] : [false, 0];
     expect(await check({ status: 'OPEN' }, await load(1))).toEqual(expected);
-    expect(await check({ status: 'open ' }, await load(1))).toEqual(expected);
+    // MySQL's default collation does not pad with spaces.
+    const padded = [database.name === 'MariaDB', expected[1]];
+    expect(await check({ status: 'open ' }, await load(1))).toEqual(padded);
   });
 
   it('never grants for what a list lacks, since a filter may have loaded it', async () => {

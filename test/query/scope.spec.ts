@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { Brackets, Raw, type SelectQueryBuilder } from 'typeorm';
 import type { App } from '../support/app.js';
-import { databases } from '../support/databases.js';
+import { databases, isMySql } from '../support/databases.js';
 import { Comment, forum, idsOf, Post, viewing } from './forum.js';
 
 type Builder = SelectQueryBuilder<Post>;
@@ -113,9 +113,7 @@ describe.each(databases)('gate.scope on $name', (database) => {
     await own.source.query(
       `INSERT INTO post_members_user VALUES ${values((id) => `${id}, ${id}`)}`,
     );
-    await own.source.query(
-      database.name === 'MariaDB' ? 'ANALYZE TABLE post, post_members_user' : 'ANALYZE',
-    );
+    await own.source.query(isMySql(database) ? 'ANALYZE TABLE post, post_members_user' : 'ANALYZE');
 
     const planOf = async (query: Builder) => {
       const [sql, parameters] = query.getQueryAndParameters();

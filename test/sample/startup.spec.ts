@@ -79,7 +79,7 @@ for (const database of databases.filter(({ name }) => name !== 'sql.js')) {
 
     it("leaves another app's tables alone", async () => {
       const env = await newDatabase(database);
-      const type = database.name === 'MariaDB' ? 'mariadb' : 'postgres';
+      const type = database.name === 'PostgreSQL' ? 'postgres' : 'mariadb';
       const other = await new DataSource({ type, url: env.DATABASE_URL }).initialize();
       await other
         .query("CREATE TABLE users AS SELECT 'theirs' AS nick")

@@ -41,3 +41,6 @@ export const databases: Database[] = [
   ...server('MariaDB', 'mariadb', process.env.MARIADB_URL),
   ...server('MySQL', 'mysql', process.env.MYSQL_URL),
 ];
+
+/** MySQL or MariaDB, which share a dialect. */
+export const isMySql = ({ name }: Database) => name === 'MySQL' || name === 'MariaDB';

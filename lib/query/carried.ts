@@ -1,0 +1,13 @@
+import type { Predicate } from './predicate.js';
+import type { EntityMetadata } from './typeorm.types.js';
+
+/** What a `Raw` from `gate.where` stands for. */
+export interface Carried {
+  readonly metadata: EntityMetadata;
+  readonly predicate: Predicate;
+  /** The same under a relation, where it must not hold for a left join's row of NULLs. */
+  readonly underRelation: Predicate;
+}
+
+/** Lets a rule or a filter hold what `gate.where` gave, and still be read as a predicate. */
+export const carried = new WeakMap<object, Carried>();
