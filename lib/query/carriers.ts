@@ -15,11 +15,19 @@ export interface Carrier {
 
 const known = new WeakMap<EntityMetadata, readonly [Carrier, Carrier?]>();
 
-/** Up to two carriers that no one property can both replace. `raw` is any `Raw` to try them on. */
-export function carriersOf(
-  metadata: EntityMetadata,
-  raw: () => object,
-): readonly [Carrier, Carrier?] {
+let typeorm: typeof import('typeorm') | undefined;
+
+/** TypeORM is an optional peer. This has to come before `raw` and `carriersOf`. */
+export async function loadTypeOrm(): Promise<void> {
+  typeorm ??= await import('typeorm');
+}
+
+export function raw(text: (called: string) => string, parameters: object): object {
+  return typeorm!.Raw(text, parameters);
+}
+
+/** Up to two carriers that no one property can both replace. */
+export function carriersOf(metadata: EntityMetadata): readonly [Carrier, Carrier?] {
   let pair = known.get(metadata);
   if (!pair) {
     // TypeORM takes a foreign key's condition from its relation's, if that is given too.
@@ -33,7 +41,7 @@ export function carriersOf(
       )
       .reverse()
       .sort((a, b) => risk(a) - risk(b))
-      .map((column) => carrierOf(column, raw()));
+      .map(carrierOf);
     const [first = all[0]!, ...others] = all.filter(({ survivesWrites }) => survivesWrites);
     const second = others.find(
       ({ key, relation }) => key !== first.key && !(relation && relation === first.relation),
@@ -43,14 +51,15 @@ export function carriersOf(
   return pair;
 }
 
-function carrierOf(column: Column, raw: object): Carrier {
+function carrierOf(column: Column): Carrier {
+  const probe = raw(() => '', {});
   const relation = column.relationMetadata;
   const path = column.isVirtual ? relation!.propertyPath : column.propertyPath;
   const [key, ...below] = path.split('.') as [string, ...string[]];
   const keys = column.isVirtual ? relation!.joinColumns.map((one) => one.propertyPath) : [];
   let survivesWrites;
   try {
-    survivesWrites = column.getEntityValue({ [key]: nest(below, raw) }, true) === raw;
+    survivesWrites = column.getEntityValue({ [key]: nest(below, probe) }, true) === probe;
   } catch {
     survivesWrites = false;
   }

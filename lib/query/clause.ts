@@ -11,6 +11,9 @@ const KEYWORDS = new Set(
   'AND AS DISTINCT EXISTS FROM ILIKE IN IS JOIN LEFT LIKE NOT NULL ON OR SELECT WHERE'.split(' '),
 );
 
+/** `0 = 1` or `1 = 1`, or else something quoted, in which those are only text. */
+const CONSTANT = /'(?:[^'\\]|\\.)*'|"[^"]*"|`[^`]*`|(?<=[ (])([01]) = 1(?=[ )])/gs;
+
 /** Conditions on one entity for a statement that TypeORM writes, and whose alias comes later. */
 export class Clause {
   readonly sql: Sql;
@@ -68,7 +71,12 @@ class MySqlWriteWriter extends Writer {
     const keyOf = (row: string): string =>
       metadata.primaryColumns.map((column) => sql.column(row, column)).join(', ');
     const row = sql.alias();
-    const from = `${sql.table(metadata)} ${row} WHERE ${text.replaceAll(ALIAS, () => row)}`;
+    // MySQL cuts out a subquery beside a constant, and then forgets that it was in a derived table.
+    const key = sql.column(row, metadata.primaryColumns[0]!);
+    const condition = text
+      .replaceAll(ALIAS, () => row)
+      .replace(CONSTANT, (whole, bit?: string) => (bit ? `${bit} = (${key} <=> ${key})` : whole));
+    const from = `${sql.table(metadata)} ${row} WHERE ${condition}`;
     const matching = `(SELECT DISTINCT ${keyOf(row)} FROM ${from}) ${sql.alias()}`;
     return `(${keyOf(table)}) IN (SELECT * FROM ${matching})`;
   }

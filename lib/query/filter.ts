@@ -17,7 +17,13 @@ const MOST_JOINS = 20;
 
 type Behavior = 'ignore' | 'sql-null' | 'throw';
 
-const defaults = new WeakMap<DataSource, Behavior>();
+/** How a data source treats `null` and `undefined` in find conditions. */
+interface Ways {
+  readonly option: Partial<Record<'null' | 'undefined', Behavior>> | undefined;
+  readonly usual: Behavior;
+}
+
+const known = new WeakMap<DataSource, Ways>();
 
 /**
  * One reading of a caller's filter. Unlike a rule, a filter may come from a client, so it has
@@ -53,18 +59,19 @@ export class FilterReading {
 
   /** What a property that is `null` or `undefined` means, by `invalidWhereValuesBehavior`. */
   blank(value: null | undefined, at: string): 'ignore' | 'sql-null' | 'nothing' {
-    const options = this.entity.source.options.invalidWhereValuesBehavior;
-    const behavior = options?.[value === null ? 'null' : 'undefined'] ?? defaultOf(this.entity);
+    const { option, usual } = waysOf(this.entity);
+    const behavior = option?.[value === null ? 'null' : 'undefined'] ?? usual;
     if (behavior === 'throw') {
       throw new ConditionError(at, `is ${value}. Give it a value, or leave it out.`);
     }
-    return options ? behavior : this.ignoredInReads();
+    // Without the option, a write compares with NULL what a find drops.
+    return option ? behavior : this.either('ignore', 'nothing');
   }
 
-  /** For what a find drops, and a write compares with a value that no row holds. */
-  ignoredInReads(): 'ignore' | 'nothing' {
+  /** For what a find and a write read differently. */
+  either<T>(inFind: T, inWrite: T): T {
     this.differsInWrites = true;
-    return this.isForWrite ? 'nothing' : 'ignore';
+    return this.isForWrite ? inWrite : inFind;
   }
 
   /** A write knows a related record by its key alone, however stale the rest of it is. */
@@ -74,25 +81,39 @@ export class FilterReading {
       return value;
     const keys = joinColumns.map((column) => column.referencedColumn!);
     if (keys.length === 0 || !keys.every((key) => key.getEntityValue(value))) return value;
-    this.differsInWrites = true;
-    if (!this.isForWrite) return value;
-    return Object.fromEntries(keys.map((key) => [key.propertyPath, key.getEntityValue(value)]));
+    const entries = keys.map((key): [string, unknown] => [
+      key.propertyPath,
+      key.getEntityValue(value),
+    ]);
+    return this.either(value, Object.fromEntries(entries));
   }
 }
 
-/** TypeORM 0.3 ignores such a property and TypeORM 1 refuses it, and neither tells its version. */
-function defaultOf({ source, metadata }: Entity): Behavior {
-  let behavior = defaults.get(source);
-  if (!behavior) {
-    const options = source.options.invalidWhereValuesBehavior;
-    const where = { [metadata.columns[0]!.propertyPath]: options?.null ? undefined : null };
-    try {
-      source.createQueryBuilder(metadata.target, 'probe').setFindOptions({ where });
-      behavior = 'ignore';
-    } catch {
-      behavior = 'throw';
-    }
-    defaults.set(source, behavior);
+/** Early TypeORM 0.3 has no such option, later 0.3 ignores by default, and TypeORM 1 refuses. */
+function waysOf({ source, metadata }: Entity): Ways {
+  let ways = known.get(source);
+  if (!ways) {
+    const refusesUnder = (invalidWhereValuesBehavior: object | undefined): boolean => {
+      const options = { value: { ...source.options, invalidWhereValuesBehavior } };
+      const builder = (Object.create(source, { options }) as DataSource).createQueryBuilder(
+        metadata.target,
+        'probe',
+      );
+      try {
+        builder.setFindOptions({ where: { [metadata.columns[0]!.propertyPath]: undefined } });
+        return false;
+      } catch {
+        return true;
+      }
+    };
+    const { invalidWhereValuesBehavior } = source.options as {
+      invalidWhereValuesBehavior?: Ways['option'];
+    };
+    ways = {
+      option: refusesUnder({ undefined: 'throw' }) ? invalidWhereValuesBehavior : undefined,
+      usual: refusesUnder(undefined) ? 'throw' : 'ignore',
+    };
+    known.set(source, ways);
   }
-  return behavior;
+  return ways;
 }

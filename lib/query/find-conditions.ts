@@ -1,19 +1,25 @@
 import { carried } from './carried.js';
-import { aliasIn, type Carrier, carriersOf, isCalledFrom, nest } from './carriers.js';
+import {
+  aliasIn,
+  type Carrier,
+  carriersOf,
+  isCalledFrom,
+  loadTypeOrm,
+  nest,
+  raw,
+} from './carriers.js';
 import { Clause } from './clause.js';
 import type { Entity } from './entities.js';
+import { joinsOf, split } from './filter-joins.js';
 import { match } from './match.js';
 import type { Alternative } from './parse-filter.js';
-import { EVERYTHING, join, type Predicate, type RelatedPredicate } from './predicate.js';
+import { allOf, isEverything, join, type Predicate } from './predicate.js';
 import { Shape } from './shape.js';
 import { group } from './sql.js';
 
 type Conditions = Record<string, unknown>;
-type Table = Pick<Entity, 'metadata' | 'source'>;
 
 const COPIED = Symbol('copied');
-
-let typeorm: typeof import('typeorm') | undefined;
 
 /**
  * Find conditions for the rows that satisfy both the rule and the filter. TypeORM puts no brackets
@@ -25,9 +31,9 @@ export async function findConditions(
   rule: Predicate,
   filter: readonly Alternative[],
 ): Promise<object[]> {
-  typeorm ??= await import('typeorm');
+  await loadTypeOrm();
   const joining = filter.filter(({ read }) => split(entity, read).joins.length > 0);
-  const plain = joining.length > 0 ? filter.filter((one) => !joining.includes(one)) : filter;
+  const plain = filter.filter((one) => !joining.includes(one));
   // To TypeORM, no alternatives would mean every row.
   const alternatives =
     plain.length > 0 || joining.length === 0 ? [anyOf(plain), ...joining] : joining;
@@ -58,7 +64,7 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
   const { rest, joins } = split(entity, read);
   const predicate = allOf([rule, read]);
   // Under another entity's relation, this is asked of a left join, which may have found no row.
-  const exists = rule === EVERYTHING || match(predicate, null) === false ? [] : hasRow(entity);
+  const exists = isEverything(rule) || match(predicate, null) === false ? [] : hasRow(entity);
   const texts = [rule, ...rest]
     .filter((part) => !isEverything(part))
     .map((one) => clause.text(one));
@@ -83,15 +89,16 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
   const meaning = {
     metadata: entity.metadata,
     predicate,
-    underRelation: allOf([predicate, ...exists]),
+    underRelation: exists.length > 0 ? allOf([predicate, ...exists]) : predicate,
+    ofWrite: write === read ? undefined : allOf([rule, write]),
   };
   const put = (carrier: Carrier, text: (called: string) => string, parameters: object): object => {
-    const raw = typeorm!.Raw(text, parameters);
-    carried.set(raw, meaning);
-    return hold(conditions, carrier, raw);
+    const operator = raw(text, parameters);
+    carried.set(operator, meaning);
+    return hold(conditions, carrier, operator);
   };
 
-  const [first, second] = carriersIn(entity);
+  const [first, second] = carriersOf(entity.metadata);
   const parameters = { ...sql.parameters };
   const witness = sql.value([1], '...');
   const dropsCondition = sql.dialect === 'mysql' || sql.dialect === 'sqlite';
@@ -122,8 +129,8 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
   });
 }
 
-function hold(conditions: Conditions, carrier: Carrier, raw: object): object {
-  const value = nest(carrier.below, raw);
+function hold(conditions: Conditions, carrier: Carrier, operator: object): object {
+  const value = nest(carrier.below, operator);
   if (carrier.survivesWrites) return (conditions[carrier.key] = value);
   Object.defineProperty(conditions, carrier.key, {
     enumerable: true,
@@ -138,68 +145,12 @@ function hold(conditions: Conditions, carrier: Carrier, raw: object): object {
   return value;
 }
 
-/** The parts of a conjunction that find conditions can name as relations, and the rest. */
-function split(
-  table: Table,
-  predicate: Predicate,
-): { joins: RelatedPredicate[]; rest: Predicate[] } {
-  const taken = carriersIn(table).map((carrier) => carrier?.relation);
-  const joins: RelatedPredicate[] = [];
-  const rest: Predicate[] = [];
-  const add = (part: Predicate): void => {
-    if (part.is === 'all') part.parts.forEach(add);
-    else if (part.is === 'related' && !taken.includes(part.link!.relation)) {
-      taken.push(part.link!.relation);
-      joins.push(part);
-    } else rest.push(part);
-  };
-  add(predicate);
-  return { joins, rest };
-}
-
-function joinsOf(joins: readonly RelatedPredicate[], parameters: object): Conditions {
-  const alternativesOf = (table: Table, where: Predicate): Conditions[] => {
-    if (where.is === 'any' && where.parts.length > 0) {
-      return where.parts.flatMap((part) => alternativesOf(table, part));
-    }
-    const { joins: inner, rest } = split(table, where);
-    const [carrier] = carriersIn(table);
-    const clause = new Clause(table);
-    const predicate = allOf(rest);
-    const text = clause.text(predicate);
-    const raw = typeorm!.Raw((called) => clause.under(aliasIn(called, carrier), text), {
-      ...clause.sql.parameters,
-      ...parameters,
-    });
-    carried.set(raw, { metadata: table.metadata, predicate, underRelation: predicate });
-    return [{ [carrier.key]: nest(carrier.below, raw), ...joinsOf(inner, parameters) }];
-  };
-  return Object.fromEntries(
-    joins.map(({ name, link, where }) => [name, alternativesOf(link!.to, where)]),
-  );
-}
-
-function carriersIn({ metadata }: Table): ReturnType<typeof carriersOf> {
-  return carriersOf(metadata, () => typeorm!.Raw(() => ''));
-}
-
 function hasRow({ metadata, source }: Entity): Predicate[] {
   return metadata.primaryColumns.slice(0, 1).map((column) => ({
     is: 'column',
     field: Shape.of(metadata, source).fieldOf(column),
     test: { op: 'not', test: { op: 'null' } },
   }));
-}
-
-function isEverything(predicate: Predicate): boolean {
-  return predicate.is === 'all' && predicate.parts.length === 0;
-}
-
-function allOf(parts: readonly Predicate[]): Predicate {
-  return join(
-    'all',
-    parts.filter((part) => !isEverything(part)),
-  );
 }
 
 function droppedByUpsert(): Error {

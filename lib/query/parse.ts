@@ -1,6 +1,6 @@
 import { isObject } from '../context/maybe-promise.js';
 import { kindOf, suggest } from '../context/messages.js';
-import { type Carried, carried } from './carried.js';
+import { type Carried, carried, seal } from './carried.js';
 import { isParameter } from './columns.js';
 import { ConditionError } from './condition-error.js';
 import type { FilterReading } from './filter.js';
@@ -120,10 +120,14 @@ function parseProperty(key: string, value: unknown, place: Place): Predicate {
   throw new ConditionError(at, `is no column or relation of ${shape.metadata.name}.${hint}`);
 }
 
-function parseCarried({ metadata, predicate, underRelation }: Carried, place: Place): Predicate {
-  const { shape, at, prefix } = place;
+function parseCarried(
+  { metadata, predicate, underRelation, ofWrite }: Carried,
+  place: Place,
+): Predicate {
+  const { shape, at, prefix, filter } = place;
   if (shape?.metadata.tablePath === metadata.tablePath) {
-    return `${at}.` === (prefix || '.') ? predicate : underRelation;
+    if (`${at}.` !== (prefix || '.')) return seal(underRelation);
+    return seal(ofWrite && filter ? filter.either(predicate, ofWrite) : predicate);
   }
   throw new ConditionError(
     at,
@@ -154,7 +158,7 @@ function parseRelation(value: unknown, link: Link, place: Place): Predicate {
   const { relation, keys } = link;
   const { filter, at } = place;
   if (filter && typeof value === 'boolean') {
-    return filter.ignoredInReads() === 'ignore' ? DROPPED : NOTHING;
+    return filter.either(DROPPED, NOTHING);
   }
   // A write takes a bare id for the foreign key. That a find drops it is never what was meant.
   if (filter && keys.length === 1 && isParameter(value))

@@ -53,3 +53,15 @@ export const NOTHING: Predicate = { is: 'any', parts: [] };
 export function join(is: 'all' | 'any', parts: readonly Predicate[]): Predicate {
   return parts.length === 1 ? parts[0]! : { is, parts };
 }
+
+export function isEverything(predicate: Predicate): boolean {
+  return predicate.is === 'all' && predicate.parts.length === 0;
+}
+
+/** A conjunction without the parts that always hold. */
+export function allOf(parts: readonly Predicate[]): Predicate {
+  return join(
+    'all',
+    parts.filter((part) => !isEverything(part)),
+  );
+}

@@ -73,7 +73,7 @@ interface Write {
   fits(root: string, columns: string[]): boolean;
   /** What the write may change in a row, and whether it does in this one if the row is hit. */
   state(row): unknown;
-  changes(row): boolean;
+  changes: (row) => boolean;
   byWhere(repository: Repository<any>, conditions): Promise<unknown>;
   byScope(builder): { execute(): Promise<unknown> };
 }

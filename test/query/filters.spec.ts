@@ -176,6 +176,10 @@ describe.each(databases)('a filter on $name', (database) => {
       expect(await find({ text: 'good' }, true)).toEqual([4]);
       expect(await find({ text: 'good' }, false)).toEqual([]);
       expect(await find(ofFive, true)).toEqual([]);
+
+      const inner = await viewing(app, ofFive).where('view', Comment);
+      const where = await viewing(app, { text: 'good' }).where('view', Comment, inner);
+      expect(await app.source.manager.find(Comment, { where, withDeleted: true })).toEqual([]);
     });
 
     it('in that a write takes a bare id or a stale record for a relation', async () => {
@@ -225,6 +229,10 @@ describe.each([
         ]).toEqual([filter, await outcome(() => posts.findBy(own(filter)))]);
       }
       const filter: any = { teamId: blank };
+      const twice = async () => gate.where('view', Post, await gate.where('view', Post, filter));
+      expect(await outcome(async () => hit(await twice()))).toEqual(
+        await outcome(() => hit(own(filter))),
+      );
       expect(await outcome(async () => hit(await gate.where('view', Post, filter)))).toEqual(
         await outcome(() => hit(own(filter))),
       );

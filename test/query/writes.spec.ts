@@ -69,6 +69,8 @@ describe.each(databases)('on $name', (database) => {
     it('works with a rule that reads its own table', async () => {
       const gate = viewing(app, { comments: { post: { status: 'open' } } });
       expect(await hitBy(write, await gate.where('view', Post))).toEqual([1]);
+      const none = viewing(app, { comments: { id: In([]), post: { status: 'open' } } });
+      expect(await hitBy(write, await none.where('view', Post))).toEqual([]);
       const last = Raw((id) => `${id} IN (SELECT MAX(other.id) - 1 FROM post other)`);
       expect(await hitBy(write, await viewing(app, { id: last }).where('view', Post))).toEqual([4]);
     });
