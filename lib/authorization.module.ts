@@ -32,13 +32,7 @@ export class AuthorizationModule implements NestModule {
   constructor(
     @Inject(HttpAdapterHost) private readonly host: HttpAdapterHost,
     @Optional() @Inject(Authorization) private readonly authorization?: Authorization,
-  ) {
-    // Fastify's middleware is a hook that Nest adds before configure(). Express has to wait, as its
-    // first middleware fixes the router's settings. The oldest Nest 11 has no init$.
-    (host as Partial<HttpAdapterHost>).init$?.subscribe(() => {
-      if (host.httpAdapter?.getType() === 'fastify') this.configure();
-    });
-  }
+  ) {}
 
   /** Sets the module up with options that are known in advance. */
   static forRoot({
@@ -99,6 +93,6 @@ export class AuthorizationModule implements NestModule {
 
   /** Opens the ambient call of each HTTP request, ahead of the app's own Nest middleware. */
   configure(): void {
-    this.authorization?.calls.attach(this.host.httpAdapter);
+    this.authorization?.attach(this.host.httpAdapter);
   }
 }

@@ -4,6 +4,7 @@ import { assertKnownOptions, kindOf } from './context/messages.js';
 import { type Decision, isDecision } from './gate/decision.js';
 import type { Gate, GateClass, GateRule } from './gate/gate.js';
 import type { Model } from './query/entities.js';
+import type { GetManager } from './query/managers.js';
 
 /** The options that `forRootAsync` takes from its factory. */
 export interface AuthorizationOptions {
@@ -11,8 +12,12 @@ export interface AuthorizationOptions {
   gates?: Record<string, GateRule | GateClass | Gate>;
   /** What a parameter's name stands for: an entity, or a function that finds the record. */
   bindings?: Record<string, Model | BindingResolver>;
-  /** Finds the user; it may be async. Default: `request.user`. Anything falsy is a guest. */
+  /** Finds the user; it may give a promise or an Observable. Default: `request.user`. Anything falsy is a guest. */
   getUser?: (context: ExecutionContext) => unknown;
+  /** The manager, data source or data source's name for a model's rows. Asked anew each time; it may be async. */
+  getManager?: GetManager;
+  /** Turn every warning about a doubtful set-up or call into an error. */
+  strict?: boolean;
   /** The denial used when a rule answers `false` or nothing. */
   defaultDenial?: Decision;
   /** Whether `gate.allows(…)` knows the request's user, through `AsyncLocalStorage`. Default: `true`. */
@@ -56,6 +61,8 @@ const EXPECTED: Record<keyof AuthorizationOptions, Expectation> = {
   gates: BY_NAME,
   bindings: BY_NAME,
   getUser: ['a function', (value) => typeof value === 'function'],
+  getManager: ['a function', (value) => typeof value === 'function'],
+  strict: BOOLEAN,
   defaultDenial: [
     'a denial, such as Decision.denyAsNotFound()',
     (value) => isDecision(value) && value.denied,

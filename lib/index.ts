@@ -21,12 +21,7 @@ export { GateService } from './gate/gate.service.js';
 export { type HasPolicy, Policy, UsePolicy } from './gate/policy.decorator.js';
 export type { Explanation, UserGate } from './gate/user-gate.js';
 
-export {
-  AuthorizeResource,
-  Can,
-  CanAny,
-  type FromRequest,
-  fromRequest,
-  SkipAuthorization,
-} from './routes/can.decorator.js';
+export { AuthorizeResource, Can, CanAny, SkipAuthorization } from './routes/can.decorator.js';
 export { CanGuard } from './routes/can.guard.js';
+export { type FromRequest, fromRequest } from './routes/from-request.js';
+export { type RecordOf, recordOf } from './routes/record-of.js';

@@ -15,7 +15,12 @@ import { PostsModule } from './posts/posts.module.js';
     ConfigModule,
     DatabaseModule,
     // Policies are providers of their own modules, and are found there.
-    AuthorizationModule.forRoot({ gates, requireAuthorization: true, scopeBindings: true }),
+    AuthorizationModule.forRoot({
+      gates,
+      strict: true,
+      requireAuthorization: true,
+      scopeBindings: true,
+    }),
     AuthModule,
     PostsModule,
     CommentsModule,

@@ -67,6 +67,7 @@ describe('lib/', () => {
       'SkipAuthorization',
       'UsePolicy',
       'fromRequest',
+      'recordOf',
       'where',
     ]);
   });

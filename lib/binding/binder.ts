@@ -1,11 +1,11 @@
+import { isObject } from '../context/maybe-promise.js';
 import { quote, quoteAll, suggest } from '../context/messages.js';
-import type { Class } from '../context/providers.js';
-import { canonical, type Entities, type Entity, type Model } from '../query/entities.js';
+import { type Class, classOf } from '../context/providers.js';
+import { canonical, isSubmodel, type Model, nameOf } from '../query/entities.js';
 import type { Binding } from './binding.js';
 import { type BindingOptions, type BindingResolver, checkOptions } from './binding-options.js';
-import { entityBeside, entityOf, modelNamed } from './entity-choice.js';
-import { EntityFinder } from './entity-finder.js';
-import { ParentLink } from './parent-link.js';
+import { modelNamed, type Store, targetBeside, targetOf } from './entity-choice.js';
+import { EntityLookup, type Target } from './entity-lookup.js';
 import type { RouteBindings } from './route-bindings.js';
 
 const VAGUE_TYPES: unknown[] = [Object, String, Number, Boolean, Array, Promise, Function];
@@ -15,13 +15,17 @@ export interface Wish {
   /** The class that it takes the record as. */
   readonly type?: Model;
   readonly options: BindingOptions;
+  /** Another pipe follows, so `type` may be what that one makes of the record. */
+  readonly isPiped?: boolean;
+  readonly isPath?: boolean;
 }
 
 /** What the app says about all parameters. */
-export interface BindingSetup {
-  readonly entities: Entities;
+export interface BindingSetup extends Store {
   readonly bindings: RouteBindings;
   readonly scopeBindings: boolean;
+  /** Whether each of two models has a policy, and not the same. */
+  haveOtherPolicies(a: Model, b: Model): boolean;
 }
 
 /** Works out, at startup, how each parameter of one handler is bound. */
@@ -45,21 +49,46 @@ export class Binder {
       throw new Error(`${quote(param)} is its own ancestor. Correct the option parent.`);
     }
     this.started.add(param);
-    const binding = this.bind(param);
+    const wish = this.wishes.get(param);
+    let binding = this.bind(param, wish);
+    if (binding && wish?.isPath) binding = { ...binding, isPath: true };
     this.bindings.set(param, binding);
     return binding;
   }
 
-  private bind(param: string): Binding | undefined {
-    const { entities, bindings, scopeBindings } = this.setup;
-    const wish = this.wishes.get(param);
+  /** The binding for a key that is in no parameter. `label` stands for its name in messages. */
+  detached(label: string, wish: Wish): Binding {
+    return this.bind(label, wish)!;
+  }
+
+  private bind(param: string, wish: Wish | undefined): Binding | undefined {
+    const binding = this.choose(param, wish);
+    const type = wish?.isPiped ? undefined : wish?.type;
+    if (!binding || !type || wish!.options.entity) return binding;
+    // An explicit binding serves every route with that name, even one that takes something else.
+    const assertIs = (found: Model | undefined): void => {
+      if (!found || isSubmodel(found, type) || !this.setup.haveOtherPolicies(found, type)) return;
+      throw new Error(
+        `${quote(param)} is taken as ${nameOf(type)}, but its binding finds ${nameOf(found)}, whose policy would answer. ` +
+          'Rename the parameter, or correct its binding.',
+      );
+    };
+    const isByApp = typeof binding.source === 'function' || binding.missing;
+    if (binding.model && !isSubmodel(type, binding.model)) assertIs(binding.model);
+    return isByApp
+      ? { ...binding, verify: (record) => assertIs(isObject(record) ? classOf(record) : undefined) }
+      : binding;
+  }
+
+  private choose(param: string, wish: Wish | undefined): Binding | undefined {
+    const { bindings, scopeBindings } = this.setup;
     const explicit = bindings.explicit.get(param);
     const own = checkOptions(`the binding ${quote(param)}`, wish?.options ?? {});
     const options = { ...explicit?.options, ...own };
     const declared = options.entity ?? wish?.type;
     if (explicit?.resolver) return this.bindFunction(param, declared, explicit.resolver, options);
 
-    const model = declared ?? modelNamed(entities, param);
+    const model = declared ?? modelNamed(this.setup, param);
     if (!model) {
       if (!wish) return undefined;
       throw new Error(
@@ -68,7 +97,11 @@ export class Binder {
           'or bind it with RouteBindings.',
       );
     }
-    const binding = this.bindEntity(param, entityOf(entities, model, options.dataSource), options);
+    const binding = this.bindEntity(
+      param,
+      targetOf(this.setup, model, options.dataSource),
+      options,
+    );
     // An explicit binding serves every route, so its relation may be meant for the nested ones.
     const nestsElsewhere = scopeBindings || explicit?.options.parent;
     if (!binding.parent && (nestsElsewhere ? own : options).relation !== undefined) {
@@ -102,16 +135,20 @@ export class Binder {
     return { param, model: model && canonical(model), source, missing: options.missing };
   }
 
-  private bindEntity(param: string, entity: Entity, options: BindingOptions): Binding {
+  private bindEntity(param: string, target: Target, options: BindingOptions): Binding {
+    const { entities, managers } = this.setup;
     const { parent: name, outer } = this.nesting(param, options);
-    const parent = name === undefined ? undefined : this.bindParent(name, entity, options.relation);
-    const link =
-      parent && new ParentLink(entity, this.entityOfParent(parent, entity), options.relation);
-    const source = new EntityFinder(entity, options, link, this.setup.entities);
-    return { param, model: entity.model, source, missing: options.missing, parent, outer };
+    const parent = name === undefined ? undefined : this.bindParent(name, target, options);
+    const owner = parent && this.targetOfParent(parent, target);
+    const source = new EntityLookup(target, options, owner, entities, managers);
+    return { param, model: target.model, source, missing: options.missing, parent, outer };
   }
 
-  private bindParent(name: string, child: Entity, relation: string | undefined): Binding {
+  private bindParent(
+    name: string,
+    child: Target,
+    { relation, dataSource }: BindingOptions,
+  ): Binding {
     const params = this.paths?.flat();
     if (params && !params.includes(name)) {
       throw new Error(
@@ -120,31 +157,31 @@ export class Binder {
     }
     const known = this.of(name) ?? this.impliedParents.get(name);
     if (known) return known;
-    const parent = this.bindEntity(name, this.impliedEntity(name, child, relation), {});
+    const parent = this.bindEntity(name, this.impliedTarget(name, child, relation), { dataSource });
     this.impliedParents.set(name, parent);
     return parent;
   }
 
   /** The handler may take only the child, and call the parent `author` or `userId`. */
-  private impliedEntity(name: string, child: Entity, relation: string | undefined): Entity {
-    const { entities } = this.setup;
+  private impliedTarget(name: string, child: Target, relation: string | undefined): Target {
+    const { entity } = child;
     const stem = name.replace(/[-_]?id$/i, '');
     const related = [relation ?? name, stem]
-      .map((path) => child.metadata.findRelationWithPropertyPath(path))
+      .map((path) => entity?.metadata.findRelationWithPropertyPath(path))
       .find((found) => found !== undefined)?.inverseEntityMetadata;
-    const model =
-      entities.all().find(({ metadata }) => metadata === related)?.model ??
-      modelNamed(entities, stem);
-    if (model) return entityBeside(entities, model, child);
+    const beside =
+      entity && this.setup.entities.in(entity.source).find(({ metadata }) => metadata === related);
+    const model = beside?.model ?? modelNamed(this.setup, stem);
+    if (model) return targetBeside(this.setup, model, child);
     throw new Error(
       `the parent ${quote(name)} is not bound to an entity. Bind it with bindings.model(), or set relation.`,
     );
   }
 
-  private entityOfParent({ param, model, source }: Binding, child: Entity): Entity {
-    if (typeof source !== 'function') return source.entity;
-    const known = model ?? modelNamed(this.setup.entities, param);
-    if (known) return entityBeside(this.setup.entities, known, child);
+  private targetOfParent({ param, model, source }: Binding, child: Target): Target {
+    if (typeof source !== 'function' && !this.setup.managers.isPerCall) return source.target;
+    const known = model ?? modelNamed(this.setup, param);
+    if (known) return targetBeside(this.setup, known, child);
     throw new Error(
       `the parent ${quote(param)} is found by a function, so its entity is unknown. Take it as a typed parameter too.`,
     );

@@ -1,14 +1,18 @@
 import type { Model } from '../query/entities.js';
 import type { BindingResolver } from './binding-options.js';
-import type { EntityFinder } from './entity-finder.js';
+import type { EntityLookup } from './entity-lookup.js';
 
 /** How one parameter of one handler becomes a record. */
 export interface Binding {
   readonly param: string;
+  /** `param` is a path into an argument, as only `recordOf` may give. */
+  readonly isPath?: boolean;
   /** What its records are, where that is known. */
   readonly model: Model | undefined;
-  readonly source: EntityFinder | BindingResolver;
+  readonly source: EntityLookup | BindingResolver;
   readonly missing: BindingResolver | undefined;
+  /** Throws if what the app's own function found is not what the handler takes. */
+  readonly verify?: (record: unknown) => void;
   readonly parent?: Binding;
   /**
    * The bound parameters before this one, if the parent comes from `scopeBindings`.

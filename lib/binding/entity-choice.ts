@@ -1,6 +1,23 @@
 import { quote, quoteAll } from '../context/messages.js';
-import { type Entities, type Entity, type Model, nameOf } from '../query/entities.js';
+import {
+  canonical,
+  decoratedClasses,
+  type Entities,
+  type Entity,
+  isTypeOrm,
+  type Model,
+  nameOf,
+} from '../query/entities.js';
+import type { Managers } from '../query/managers.js';
+import type { DataSource } from '../query/typeorm.types.js';
 import type { BindingOptions } from './binding-options.js';
+import type { Target } from './entity-lookup.js';
+
+/** What there is to choose from. */
+export interface Store {
+  readonly entities: Entities;
+  readonly managers: Managers;
+}
 
 /** `blogPost`, `blog_post` and `BlogPost` are one name. */
 export function isSameName(a: string, b: string): boolean {
@@ -12,23 +29,43 @@ function simplify(name: string): string {
 }
 
 /** The entity that a parameter is named after, if any. */
-export function modelNamed(entities: Entities, param: string): Model | undefined {
-  const models = entities.all().map(({ model }) => model);
-  const [model, another] = new Set(models.filter((one) => isSameName(nameOf(one), param)));
+export function modelNamed({ entities, managers }: Store, param: string): Model | undefined {
+  const fits = (one: Model): boolean => isSameName(nameOf(one), param);
+  const provided = entities
+    .all()
+    .map(({ model }) => model)
+    .filter(fits);
+  // A tenant's data source may not exist yet, and an unbound parent would leave its child unscoped.
+  const isOpen = provided.length === 0 && managers.isPerCall;
+  const [model, another] = new Set(isOpen ? decoratedClasses().filter(fits) : provided);
   if (!another) return model;
   throw new Error(
     `several entities are named like ${quote(param)}. Choose one with the option entity, or with bindings.model().`,
   );
 }
 
+/** What a binding looks up. With `getManager`, any entity of the model serves to check its options. */
+export function targetOf(
+  { entities, managers }: Store,
+  model: Model,
+  dataSource: BindingOptions['dataSource'],
+): Target {
+  const isLate = managers.isPerCall && dataSource === undefined;
+  const entity = isLate ? entities.of(model)[0] : entityOf(entities, model, dataSource);
+  return { model: entity?.model ?? canonical(model), entity };
+}
+
 /** A model's entity in the given data source, or in the only one that has it. */
-export function entityOf(
+function entityOf(
   entities: Entities,
   model: Model,
   dataSource: BindingOptions['dataSource'],
 ): Entity {
   const all = entities.of(model);
   const name = nameOf(model);
+  const given =
+    isTypeOrm(dataSource, 'DataSource') && entities.nearestIn(dataSource as DataSource, model);
+  if (given && nameOf(given.model) === nameOf(canonical(model))) return given;
   if (all.length === 0) {
     throw new Error(
       `${name} is no entity of a connected TypeORM data source. Add it to the entities of TypeOrmModule, ` +
@@ -47,8 +84,9 @@ export function entityOf(
   throw new Error(`${name} ${problem}. Set the option dataSource to one of ${sources}.`);
 }
 
-/** A parent's entity, in its child's data source if that has it. */
-export function entityBeside(entities: Entities, model: Model, child: Entity): Entity {
-  const beside = entities.of(model).find(({ source }) => source === child.source);
-  return beside ?? entityOf(entities, model, undefined);
+/** A parent, in its child's data source if that has it. */
+export function targetBeside(store: Store, model: Model, child: Target): Target {
+  const beside = child.entity && store.entities.nearestIn(child.entity.source, model);
+  const isExact = beside && nameOf(beside.model) === nameOf(canonical(model));
+  return isExact ? { model: beside.model, entity: beside } : targetOf(store, model, undefined);
 }

@@ -2,9 +2,10 @@ import { isObject } from '../context/maybe-promise.js';
 import { quote, suggest } from '../context/messages.js';
 import { classOf } from '../context/providers.js';
 import type { Entities, Entity } from '../query/entities.js';
+import { onPrimary, type QueryRunner } from '../query/primary.js';
 import { Shape } from '../query/shape.js';
 import { Sql } from '../query/sql.js';
-import type { SelectQueryBuilder } from '../query/typeorm.types.js';
+import type { EntityManager, SelectQueryBuilder } from '../query/typeorm.types.js';
 import type { BindingOptions } from './binding-options.js';
 import { isUnstorable, Key } from './key.js';
 import type { ParentLink } from './parent-link.js';
@@ -16,22 +17,38 @@ export class EntityFinder {
     cache: false;
   };
   private statement: { shape: string; text: string } | undefined;
+  private readonly pins: boolean;
   private readonly family: readonly Entity[];
 
   constructor(
     readonly entity: Entity,
-    { key, relations, withDeleted }: BindingOptions,
+    { key, relations, withDeleted, dataSource }: BindingOptions,
     private readonly link: ParentLink | undefined,
     private readonly entities: Entities,
   ) {
     this.key = new Key(entity, key);
+    this.pins = dataSource !== undefined;
     this.family = entities.family(entity);
     // A policy must see the record as it is now, even where TypeORM caches every query.
     this.findOptions = { relations, withDeleted, cache: false };
     if (relations) assertRelations(relations, Shape.of(entity.metadata, entity.source), '');
   }
 
-  async find(value: unknown, parent: object | undefined): Promise<object | null> {
+  find(value: unknown, parent: object | undefined, manager: EntityManager): Promise<object | null> {
+    const origin = parent && this.entities.originOf(parent);
+    if (origin && origin.source !== this.entity.source) {
+      throw new Error(
+        `${this.entity.metadata.name} and its parent ${origin.metadata.name} are in different data sources. Set parent: false, and check the link in a policy.`,
+      );
+    }
+    return onPrimary(manager, (runner) => this.select(value, parent, runner));
+  }
+
+  private async select(
+    value: unknown,
+    parent: object | undefined,
+    runner: QueryRunner,
+  ): Promise<object | null> {
     const { metadata, source } = this.entity;
     const sql = new Sql(source, 'key');
     const table = sql.name(metadata.name);
@@ -40,7 +57,7 @@ export class EntityFinder {
 
     // findOne() would spend a second query on its limit once a relation is joined.
     const builder = source
-      .createQueryBuilder<object>(metadata.target, metadata.name)
+      .createQueryBuilder<object>(metadata.target, metadata.name, runner)
       .setFindOptions(this.findOptions)
       .where(condition, sql.parameters);
     if (metadata.hasMultiplePrimaryKeys || !this.key.field.column!.isPrimary) {
@@ -62,7 +79,9 @@ export class EntityFinder {
     if (!record) return null;
     this.key.restore(record, value);
     const type = classOf(record);
-    this.entities.remember(record, this.family.find(({ model }) => model === type) ?? this.entity);
+    const entity = this.family.find(({ model }) => model === type) ?? this.entity;
+    this.entities.remember(record, entity);
+    if (this.pins) this.entities.pin(record, entity);
     return record;
   }
 

@@ -1,5 +1,6 @@
 import { type ExecutionContext, NotFoundException } from '@nestjs/common';
-import type { Transport } from '../context/transport.js';
+import { andThen } from '../context/maybe-promise.js';
+import { fieldOf, type Transport } from '../context/transport.js';
 import type { Binding } from './binding.js';
 import { isLongerThan } from './key-parser.js';
 
@@ -7,7 +8,7 @@ const LONGEST_TEXT = 1024;
 
 /** The records of one call to one handler, each looked up once. */
 export class Records {
-  private readonly found = new Map<Binding, Promise<unknown>>();
+  private readonly found = new Map<Binding, { text: string; record: Promise<unknown> }>();
 
   constructor(
     readonly context: ExecutionContext,
@@ -17,39 +18,50 @@ export class Records {
   /** A parameter as the client sent it: `undefined` if it is optional and absent. */
   value(param: string): string | number | undefined {
     const value = this.transport.param(this.context.getArgs(), param);
-    if (value === undefined && this.transport.declaresOptional) return undefined;
-    // An object could pass for a record or a query, and a huge number has lost digits.
-    const isExact = typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER;
-    if (typeof value === 'string' || isExact) return value;
-    throw new NotFoundException();
+    return value === undefined && this.transport.declaresOptional ? undefined : asKey(value);
+  }
+
+  /** The key at a path such as `input.id`. It is never optional. */
+  keyAt(path: string): unknown {
+    const [first, ...rest] = this.transport.hasPaths ? path.split('.') : [path];
+    return rest.reduce(fieldOf, this.transport.param(this.context.getArgs(), first!));
   }
 
   /** A parameter's record: `undefined` if the parameter is optional and absent. */
   record(binding: Binding): Promise<unknown> {
-    let record = this.found.get(binding);
-    if (!record) this.found.set(binding, (record = this.load(binding)));
-    return record;
+    if (binding.isPath) return this.recordBy(binding, this.keyAt(binding.param));
+    const value = this.value(binding.param);
+    return value === undefined ? Promise.resolve(undefined) : this.recordBy(binding, value);
   }
 
-  private async load(binding: Binding): Promise<unknown> {
-    const value = this.value(binding.param);
-    if (value === undefined) return undefined;
-    const text = String(value);
+  /** The record with a key that may have come from anywhere in the call. */
+  recordBy(binding: Binding, key: unknown): Promise<unknown> {
+    const text = String(asKey(key));
+    let found = this.found.get(binding);
+    if (found?.text !== text)
+      this.found.set(binding, (found = { text, record: this.load(binding, text) }));
+    return found.record;
+  }
+
+  private async load(binding: Binding, text: string): Promise<unknown> {
     // Fastify routes `/invites/` to `/invites/:token`, which must not find an empty token.
     if (text === '' || isLongerThan(text, LONGEST_TEXT)) throw new NotFoundException();
 
     const record = (await this.find(binding, text)) ?? (await this.substitute(binding, text));
     if (record === null || record === undefined) throw new NotFoundException();
+    binding.verify?.(record);
     return record;
   }
 
   private find(binding: Binding, text: string): unknown {
     const { source, parent } = binding;
     if (typeof source === 'function') return source(text, this.context);
-    const value = source.key.parse(text);
-    if (value === undefined) return null;
-    if (!parent) return source.find(value, undefined);
-    return this.parentOf(binding, parent).then((owner) => source.find(value, owner));
+    return andThen(source.search(this.context), ({ finder, manager }) => {
+      const value = finder.key.parse(text);
+      if (value === undefined) return null;
+      if (!parent) return finder.find(value, undefined, manager);
+      return this.parentOf(binding, parent).then((owner) => finder.find(value, owner, manager));
+    });
   }
 
   private async substitute(binding: Binding, text: string): Promise<unknown> {
@@ -58,7 +70,7 @@ export class Records {
     // Text that is no key has cost no query so far, but it must not get past a missing parent.
     if (parent) await this.parentOf(binding, parent);
     const record = await missing(text, this.context);
-    if (typeof source !== 'function') source.adopt(record);
+    if (typeof source !== 'function') (await source.search(this.context)).finder.adopt(record);
     return record;
   }
 
@@ -69,4 +81,11 @@ export class Records {
     if (record === undefined) throw new NotFoundException();
     return record as object;
   }
+}
+
+/** An object could pass for a record or a query, and a huge number has lost digits. */
+function asKey(value: unknown): string | number {
+  const isExact = typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER;
+  if (typeof value === 'string' || isExact) return value;
+  throw new NotFoundException();
 }

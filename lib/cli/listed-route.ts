@@ -10,9 +10,10 @@ import { type Class, classOf, lineageOf, type Provider } from '../context/provid
 import { nameOf } from '../query/entities.js';
 import { findHandlers, type Handler, isForgotten } from '../routes/handlers.js';
 import { enhancersOf, modulePath, pathsOf, read } from '../routes/nest-metadata.js';
-import { describe } from '../routes/plan-check.js';
+import { describe, FROM_REQUEST } from '../routes/describe.js';
+import { isRecordOf } from '../routes/record-of.js';
 import { type Check, checksOf } from '../routes/resource.js';
-import { routeParamsOf } from '../routes/route-params.js';
+import { RouteParams, routeParamsOf } from '../routes/route-params.js';
 
 /** One line of `route:list`, and one item of its JSON. */
 export interface ListedRoute {
@@ -48,8 +49,11 @@ export function listRoutes(modules: ModulesContainer): ListedRoute[] {
     const { type, method, kind, label } = handler;
     const params =
       kind === 'http'
-        ? routeParamsOf(handler, '', modules).names
-        : handler.parameters.flatMap(({ source, name }) => (source === 'payload' && name) || []);
+        ? routeParamsOf(handler, '', modules)
+        : new RouteParams(
+            handler.parameters.flatMap(({ source, name }) => (source === 'payload' && name) || []),
+            true,
+          );
     const checks = checksOrProblem(handler, params);
     const [verb, paths] = addressOf(handler, modules);
     const versions = read<unknown>(VERSION_METADATA, method) ?? read(VERSION_METADATA, type) ?? [];
@@ -62,13 +66,13 @@ export function listRoutes(modules: ModulesContainer): ListedRoute[] {
       handler: label,
       guards: guardsOf(handler, globalGuards),
       checks: checks.map((check) => ({ check: describe(check), declaredOn: check.place })),
-      bindings: bindingsOf(handler, params, checks),
+      bindings: bindingsOf(handler, params.names, checks),
       status: isForgotten(handler) ? 'unprotected' : checks.length > 0 ? 'checked' : 'skipped',
     }));
   });
 }
 
-function checksOrProblem(handler: Handler, params: readonly string[]): Check[] {
+function checksOrProblem(handler: Handler, params: RouteParams): Check[] {
   try {
     return checksOf(handler, params);
   } catch (cause) {
@@ -145,6 +149,14 @@ function bindingsOf(
       type: entityType(type),
       options: pipes.map(optionsOfPipe).find(Boolean)!,
     })),
+    ...checks
+      .flatMap(({ args }) => args)
+      .filter(isRecordOf)
+      .map(({ model, name, options }) => ({
+        name: typeof name === 'string' ? name : FROM_REQUEST,
+        type: model,
+        options,
+      })),
     ...checks.flatMap(({ record, args }) =>
       record
         ? {

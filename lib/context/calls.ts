@@ -1,6 +1,6 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import type { CanActivate, ExecutionContext, HttpServer } from '@nestjs/common';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
+import type { Ambient } from './ambient.js';
 import { Call, type GetUser } from './call.js';
 import { graphql } from './graphql.transport.js';
 import { http, rawRequest } from './http.transport.js';
@@ -8,34 +8,23 @@ import type { Transport } from './transport.js';
 
 interface Fastify {
   addHook(name: string, hook: Function): void;
+  use?: (...args: unknown[]) => unknown;
 }
 
-/** The calls that one app is serving, and which of them the running code belongs to. */
+/** Opens a call for each request, message and GraphQL field that one app serves. */
 export class Calls implements CanActivate {
-  private readonly storage: AsyncLocalStorage<Call> | undefined;
   // Nest hands the guards and interceptors of one message the same array of arguments.
   private readonly messages = new WeakMap<unknown[], Call>();
   private readonly servers = new WeakSet<HttpServer>();
 
   constructor(
     private readonly getUser: GetUser | undefined,
-    readonly ambient: boolean,
-  ) {
-    this.storage = ambient ? new AsyncLocalStorage() : undefined;
-  }
+    readonly ambient: Ambient,
+  ) {}
 
-  get active(): boolean {
-    return this.storage?.getStore() !== undefined;
-  }
-
-  current(): Call {
-    const call = this.storage?.getStore();
-    if (call) return call;
-    const cause = this.ambient ? 'this code runs outside a request' : 'ambientUser is false';
-    throw new Error(
-      `GateService does not know the user, because ${cause}. ` +
-        'Use gate.forUser(user), or gate.forUser(null) for a guest.',
-    );
+  /** Whether it matters, even to a handler without checks, when its guards have run. */
+  get keepsUsers(): boolean {
+    return this.ambient.isOn && this.getUser !== undefined;
   }
 
   /** The call of a handler whose other guards have all run. */
@@ -46,52 +35,57 @@ export class Calls implements CanActivate {
     call.finalize();
     if (transport !== http && !known) {
       this.messages.set(args, call);
+      const shared = transport === graphql ? this.adopt(context, graphql) : undefined;
+      // Another field may have settled on a user while this one's guards were still running.
+      shared?.reopen();
+      shared?.finalize();
       // getUser may be costly, so it runs unasked only where a connection holds the user.
       if (!this.getUser || context.getType() === 'ws') call.pin();
     }
     return call;
   }
 
-  run<T>(call: Call, work: () => T): T {
-    return this.storage ? this.storage.run(call, work) : work();
-  }
-
   /** Has an HTTP server open a call for each request, for the middleware that is added later. */
   attach(server: HttpServer): void {
-    if (!this.ambient || this.servers.has(server)) return;
+    if (!this.ambient.isOn || this.servers.has(server)) return;
     this.servers.add(server);
     const open = (request: unknown, response: unknown, next: () => void): void => {
       const context = new ExecutionContextHost([request, response, next]);
-      this.run(new Call(context, http, this.getUser), next);
+      this.ambient.serve(new Call(context, http, this.getUser), next);
     };
+    if (server.getType() !== 'fastify') return void server.use(open);
     // On Fastify, a first middleware would make every request pay for its middleware layer.
-    if (server.getType() === 'fastify')
-      (server.getInstance() as Fastify).addHook('onRequest', open);
-    else server.use(open);
+    const fastify = server.getInstance() as Fastify;
+    fastify.addHook('onRequest', open);
+    // That layer is a hook too, and may precede ours. Only an app that has middleware opens the call there.
+    const { use } = fastify;
+    if (!use) return;
+    fastify.use = (...args) => {
+      fastify.use = use;
+      fastify.use(open);
+      return fastify.use(...args);
+    };
   }
 
   /**
    * Runs as the first global guard. Middleware that calls `next` from a shared connection's
-   * callback continues in the async context of another request, and so as another user.
+   * callback continues in the async context of another request or check, and so as another user.
    */
   canActivate(context: ExecutionContext): true {
     const type = context.getType<string>();
-    if (type === 'graphql') {
-      // Field resolvers run outside their query's interceptors, in the HTTP request's call.
-      this.adopt(context, graphql);
-    } else if (type === 'http' && !this.adopt(context, http)) {
-      this.storage?.enterWith(new Call(context, http, this.getUser));
-    }
+    const transport = type === 'http' ? http : type === 'graphql' ? graphql : undefined;
+    if (!transport?.request(context.getArgs())) return true;
+    // Field resolvers run outside their query's interceptors, in the HTTP request's call.
+    const own = this.adopt(context, transport);
+    own?.reopen();
+    const isAstray = own ? this.ambient.asker() : transport === http || this.ambient.call();
+    if (isAstray) this.ambient.enter(own ?? new Call(context, transport, this.getUser));
     return true;
-  }
-
-  close(): void {
-    this.storage?.disable();
   }
 
   /** The ambient call, if it is this request's, now told which handler it is for. */
   private adopt(context: ExecutionContext, transport: Transport): Call | undefined {
-    const call = this.storage?.getStore();
+    const call = this.ambient.call();
     if (!call) return undefined;
     const request = rawRequest(transport.request(context.getArgs()));
     if (!request || request !== rawRequest(call.transport.request(call.context.getArgs()))) {

@@ -25,6 +25,7 @@ export const graphql: Transport = {
   noun: 'argument',
   decorator: '@Args',
   declaresOptional: true,
+  hasPaths: true,
   request,
   user: (args) => userOfRequest(request(args)),
   param: (args, name) => fieldOf(args[isReference(args) ? 0 : 1], name) ?? undefined,

@@ -14,6 +14,7 @@ export const http: Transport = {
   noun: 'route parameter',
   decorator: '@Param',
   declaresOptional: true,
+  hasPaths: false,
   request: (args) => args[0],
   user: (args) => userOfRequest(args[0]),
   param(args, name) {

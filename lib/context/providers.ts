@@ -43,3 +43,12 @@ export function methodsOf(type: Class): string[] {
   );
   return [...new Set(names)];
 }
+
+/** One of `methodsOf`. Absent where a subclass has put a getter in the method's place. */
+export function methodOf(type: Class, name: string): object | undefined {
+  for (let owner = type.prototype as object; ; owner = Object.getPrototypeOf(owner) as object) {
+    const descriptor = Object.getOwnPropertyDescriptor(owner, name);
+    if (descriptor)
+      return typeof descriptor.value === 'function' ? (descriptor.value as object) : undefined;
+  }
+}

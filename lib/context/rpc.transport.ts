@@ -8,6 +8,7 @@ export const rpc: Transport = {
   noun: 'payload field',
   decorator: '@Payload',
   declaresOptional: false,
+  hasPaths: true,
   request: (args) => args[1],
   user: (args) => propertyOf(args[1], 'user'),
   param: (args, name) => fieldOf(args[0], name),

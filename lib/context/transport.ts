@@ -9,6 +9,8 @@ export interface Transport {
   readonly decorator: string;
   /** Whether the route or schema has already refused a call that lacks a required parameter. */
   readonly declaresOptional: boolean;
+  /** Whether a name such as `input.id` leads into an argument. */
+  readonly hasPaths: boolean;
   /** What `fromRequest` receives. */
   request(args: readonly unknown[]): unknown;
   /** The user, where the app has no `getUser`. */

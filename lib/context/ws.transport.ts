@@ -4,6 +4,7 @@ export const ws: Transport = {
   noun: 'message field',
   decorator: '@MessageBody',
   declaresOptional: false,
+  hasPaths: true,
   request: (args) => args[0],
   user: ([client]) => propertyOf(propertyOf(client, 'data'), 'user') ?? propertyOf(client, 'user'),
   param: (args, name) => fieldOf(args[1], name),

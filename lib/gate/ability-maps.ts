@@ -1,3 +1,4 @@
+import type { Asker } from '../context/ambient.js';
 import { abandon } from '../context/maybe-promise.js';
 import { Batch } from '../query/batch.js';
 import { isModel } from '../query/entities.js';
@@ -10,7 +11,7 @@ import { recordMode } from './mode.js';
 /** Whether each ability is allowed: for the subject, or for each record if that is an array. */
 export async function abilityMaps(
   evaluator: Evaluator,
-  user: unknown,
+  asker: Asker,
   abilities: readonly Ability[],
   args: unknown[],
 ): Promise<AbilityMap<string> | AbilityMap<string>[]> {
@@ -20,7 +21,7 @@ export async function abilityMaps(
 
   const entries = checks.map((): [string, boolean][] => []);
   for (const ability of abilities) {
-    const decisions = await decideEach(evaluator, user, ability, checks);
+    const decisions = await decideEach(evaluator, asker, ability, checks);
     const name = evaluator.rules.nameOf(ability);
     for (const [index, { allowed }] of decisions.entries()) entries[index]!.push([name, allowed]);
   }
@@ -31,12 +32,12 @@ export async function abilityMaps(
 /** One ability for many records, with at most one query for all that memory cannot settle. */
 async function decideEach(
   evaluator: Evaluator,
-  user: unknown,
+  { user, origin }: Asker,
   ability: Ability,
   checks: readonly (readonly unknown[])[],
 ): Promise<Decision[]> {
   const batch = new Batch(checks.length);
-  const mode = recordMode(evaluator.entities, batch.ask);
+  const mode = recordMode(evaluator.entities, evaluator.managers, batch.ask);
   const decisions = new Array<Decision>(checks.length);
   const pending: Promise<void>[] = [];
   try {
@@ -45,7 +46,7 @@ async function decideEach(
         decisions[index] = decision;
         batch.pass();
       };
-      const decision = evaluator.decide(user, ability, args, mode);
+      const decision = evaluator.decide(user, ability, args, mode, origin);
       if (decision instanceof Promise) pending.push(decision.then(finish));
       else finish(decision);
     }

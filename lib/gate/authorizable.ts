@@ -8,7 +8,6 @@ export interface Authorizable extends UserMethods {}
 /** A running app, as far as `user.can()` needs one. */
 export interface RunningApp {
   readonly evaluator: Evaluator;
-  readonly calls: { readonly active: boolean };
 }
 
 // A model has no injector, so this is the one thing that the apps of a process share.
@@ -41,7 +40,7 @@ const METHODS = {
 
 function check(user: object, abilities: Abilities, args: unknown[], any: boolean): boolean {
   const answers = appsFor(abilities, args).map(({ evaluator }) =>
-    evaluator.test(user, abilities, args, any, evaluator.now),
+    evaluator.test(user, abilities, args, any, evaluator.now, evaluator.ambient.origin()),
   );
   if (answers.length === 0) {
     throw new Error(
@@ -61,7 +60,7 @@ function check(user: object, abilities: Abilities, args: unknown[], any: boolean
 function appsFor(abilities: Abilities, args: unknown[]): RunningApp[] {
   const apps = [...runningApps];
   if (apps.length < 2) return apps;
-  const serving = apps.filter(({ calls }) => calls.active);
+  const serving = apps.filter(({ evaluator: { ambient } }) => ambient.asker() ?? ambient.call());
   if (serving.length > 0) return serving;
   const able = apps.filter(({ evaluator: { rules } }) =>
     [abilities].flat().some((ability) => rules.find(ability, args) !== undefined),

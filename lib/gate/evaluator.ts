@@ -1,23 +1,23 @@
+import type { Ambient, Origin } from '../context/ambient.js';
 import { abandon, isThenable, type MaybePromise } from '../context/maybe-promise.js';
 import { kindOf } from '../context/messages.js';
 import type { Entities } from '../query/entities.js';
+import type { Managers } from '../query/managers.js';
 import { isCondition } from './condition.js';
 import { Decision, denialOf, isDecision } from './decision.js';
 import { DecisionFeed } from './decision-feed.js';
 import type { Ability } from './gate.js';
-import { askAlone, type Mode, recordMode } from './mode.js';
-import type { Result, Rule, Step } from './rule.js';
+import { type Asked, askAlone, type Mode, recordMode } from './mode.js';
+import type { Result, Step } from './rule.js';
 import type { Rules } from './rules.js';
+import type { Subjects } from './subjects.js';
 import type { UnknownAbilities } from './unknown-abilities.js';
 
 const ALLOWED = Decision.allow();
 
 /** One ability being checked for one user. */
-interface Check {
-  readonly user: unknown;
+interface Check extends Asked {
   readonly ability: string;
-  readonly args: readonly unknown[];
-  readonly rule: Rule | undefined;
   readonly steps: readonly Step[];
   readonly mode: Mode;
   result: Result;
@@ -38,11 +38,14 @@ export class Evaluator {
   constructor(
     readonly rules: Rules,
     readonly entities: Entities,
+    readonly managers: Managers,
+    readonly ambient: Ambient,
     readonly unknown: UnknownAbilities,
+    readonly subjects: Subjects,
     readonly defaultDenial: Decision,
   ) {
-    this.now = recordMode(entities, undefined);
-    this.waiting = recordMode(entities, askAlone);
+    this.now = recordMode(entities, managers, undefined);
+    this.waiting = recordMode(entities, managers, askAlone);
   }
 
   /** Whether all the abilities are allowed, or any one. Stops as soon as that is known. */
@@ -52,10 +55,11 @@ export class Evaluator {
     args: readonly unknown[],
     any: boolean,
     mode: Mode,
+    origin: Origin | undefined,
   ): MaybePromise<boolean> {
     if (Array.isArray(abilities))
-      return this.testEach(user, abilities as Ability[], args, any, mode);
-    const decision = this.decide(user, abilities as Ability, args, mode);
+      return this.testEach(user, abilities as Ability[], args, any, mode, origin);
+    const decision = this.decide(user, abilities as Ability, args, mode, origin);
     return decision instanceof Promise ? decision.then(({ allowed }) => allowed) : decision.allowed;
   }
 
@@ -64,14 +68,24 @@ export class Evaluator {
     ability: Ability,
     args: readonly unknown[],
     mode: Mode,
+    origin: Origin | undefined,
   ): MaybePromise<Decision> {
     const rule = this.rules.find(ability, args);
+    if (args.length > 1 && rule) this.subjects.inspect(rule, args);
     const steps = this.rules.chain(rule);
     const name = this.rules.nameOf(ability);
-    return this.run(
-      { user, ability: name, args, rule, steps, mode, result: null, source: null },
-      0,
-    );
+    const check = {
+      user,
+      origin,
+      ability: name,
+      args,
+      rule,
+      steps,
+      mode,
+      result: null,
+      source: null,
+    };
+    return mode.waits ? this.runCarried(check) : this.run(check, 0);
   }
 
   private testEach(
@@ -80,13 +94,14 @@ export class Evaluator {
     args: readonly unknown[],
     any: boolean,
     mode: Mode,
+    origin: Origin | undefined,
   ): MaybePromise<boolean> {
     for (const [index, ability] of abilities.entries()) {
-      const decision = this.decide(user, ability, args, mode);
+      const decision = this.decide(user, ability, args, mode, origin);
       if (decision instanceof Promise) {
         const rest = abilities.slice(index + 1);
         return decision.then(({ allowed }) =>
-          allowed === any ? any : this.testEach(user, rest, args, any, mode),
+          allowed === any ? any : this.testEach(user, rest, args, any, mode, origin),
         );
       }
       if (decision.allowed === any) return any;
@@ -94,8 +109,14 @@ export class Evaluator {
     return !any;
   }
 
+  private runCarried(check: Check): MaybePromise<Decision> {
+    return this.ambient.carry(check, () => this.run(check, 0));
+  }
+
   private run(check: Check, from: number): MaybePromise<Decision> {
     const { user, steps, mode } = check;
+    const { ambient } = this;
+    const outer = ambient.running;
     for (let index = from; index < steps.length; index++) {
       const step = steps[index]!;
       if (check.result !== null && !step.always) continue;
@@ -104,12 +125,15 @@ export class Evaluator {
       let result: MaybePromise<Result>;
       try {
         mode.tracer?.start(step.source);
+        ambient.running = check;
         const answer = step.run(user, check.ability, check.args, check.result);
+        ambient.running = outer;
         result =
           answer === true || answer === false || answer === null
             ? answer
             : this.read(answer, step, check);
       } catch (error) {
+        ambient.running = outer;
         return this.fail(check, step, error);
       }
       if (typeof result === 'object' && result instanceof Promise)
@@ -133,9 +157,7 @@ export class Evaluator {
   private read(answer: unknown, step: Step, check: Check): MaybePromise<Result> {
     if (isCondition(answer)) {
       // An after hook cannot change an answer, so its condition is not worth a query.
-      return check.result === null
-        ? check.mode.settle(answer, step.source, check.args, check.rule)
-        : null;
+      return check.result === null ? check.mode.settle(answer, step.source, check) : null;
     }
     if (!isThenable(answer)) return resultOf(answer, step.source);
     if (check.mode.waits)
@@ -163,7 +185,7 @@ export class Evaluator {
   }
 
   private conclude({ user, ability, args, rule, mode, result, source }: Check): Decision {
-    if (result === null && rule === undefined) this.unknown.warn(ability, args);
+    if (result === null && rule === undefined) this.unknown.report(ability, args);
     const decision =
       result === true ? ALLOWED : result === false || result === null ? this.defaultDenial : result;
     if (this.feed.observed && mode.emits) this.feed.emit({ user, ability, args, decision, source });

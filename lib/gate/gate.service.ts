@@ -1,26 +1,21 @@
 import type { Observable } from 'rxjs';
-import type { Calls } from '../context/calls.js';
-import type { MaybePromise } from '../context/maybe-promise.js';
 import type { GateArgs } from './ability.types.js';
 import type { Decision } from './decision.js';
 import type { DecisionEvent } from './decision-feed.js';
 import type { Evaluator } from './evaluator.js';
 import type { Ability, Answer, Gate, GateClass, RuleOptions } from './gate.js';
-import { UserGate } from './user-gate.js';
+import { CURRENT_USER, UserGate } from './user-gate.js';
 
 type Reply = Answer | PromiseLike<Answer>;
 
 /** Defines gates and hooks, and checks abilities for the current request's user. */
 export class GateService extends UserGate {
-  private readonly calls: Calls;
-
   /** Each decision about a record or a gate, from routes too. It costs nothing unobserved. */
   readonly decisions$: Observable<DecisionEvent>;
 
   /** @internal */
-  constructor(evaluator: Evaluator, calls: Calls) {
-    super(evaluator, null);
-    this.calls = calls;
+  constructor(evaluator: Evaluator) {
+    super(evaluator, CURRENT_USER);
     this.decisions$ = evaluator.feed.decisions$;
   }
 
@@ -58,20 +53,5 @@ export class GateService extends UserGate {
   /** Whether every name is a gate. A policy's methods do not count. */
   has(names: Ability | readonly Ability[]): boolean {
     return [names].flat().every((name) => this.evaluator.rules.has(name));
-  }
-
-  /** Every check, for this user and not the request's. `null` is a guest. */
-  forUser(user: unknown): UserGate {
-    return new UserGate(this.evaluator, user);
-  }
-
-  /** @internal */
-  protected override user(): MaybePromise<unknown> {
-    return this.calls.current().user();
-  }
-
-  /** @internal */
-  protected override userNow(): unknown {
-    return this.calls.current().userNow();
   }
 }

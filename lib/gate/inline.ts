@@ -1,3 +1,4 @@
+import type { Ambient, Asker } from '../context/ambient.js';
 import type { MaybePromise } from '../context/maybe-promise.js';
 import { Decision, denialOf } from './decision.js';
 import { resultOf } from './evaluator.js';
@@ -23,15 +24,17 @@ export async function authorizeInline(
   method: 'allowIf' | 'denyIf',
   rule: InlineRule,
   { message, code, allowGuest }: InlineOptions,
-  getUser: () => MaybePromise<unknown>,
+  ambient: Ambient,
+  getAsker: () => MaybePromise<Asker>,
 ): Promise<Decision> {
   let answer: unknown = rule;
   if (typeof rule === 'function') {
-    const user = await getUser();
+    const asker = await getAsker();
+    const { user } = asker;
     try {
       answer =
         user !== null || allowGuest === true
-          ? await (rule as Callable)(user)
+          ? await ambient.within(asker, () => (rule as Callable)(user))
           : Decision.deny(message, code);
     } catch (error) {
       answer = denialOf(error);

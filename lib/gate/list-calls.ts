@@ -1,7 +1,8 @@
+import type { Asker } from '../context/ambient.js';
 import type { MaybePromise } from '../context/maybe-promise.js';
 import { kindOf } from '../context/messages.js';
 import { sharedEntity } from '../query/conditions.js';
-import { isModel, isTypeOrm, type Model, nameOf } from '../query/entities.js';
+import { canonical, isModel, isTypeOrm, type Model, nameOf } from '../query/entities.js';
 import { findConditions } from '../query/find-conditions.js';
 import { parseFilter } from '../query/parse-filter.js';
 import { closeBuilder } from '../query/restrict.js';
@@ -16,22 +17,25 @@ export type Filter<T> = FindOptionsWhere<T> | readonly FindOptionsWhere<T>[] | n
 /** The work of `gate.where`. */
 export async function whereAllowed<T>(
   evaluator: Evaluator,
-  user: () => MaybePromise<unknown>,
+  getAsker: () => MaybePromise<Asker>,
   ability: Ability,
   model: Model<T>,
   filter: Filter<T> | undefined,
   args: readonly unknown[],
 ): Promise<FindOptionsWhere<T>[]> {
-  const entity = isModel(model) ? sharedEntity(evaluator.entities.of(model)) : undefined;
-  if (!entity) throw noEntity('where', isModel(model) ? nameOf(model) : kindOf(model));
-  const rows = await allowedRows(evaluator, await user(), ability, entity, args);
+  if (!isModel(model)) throw noEntity(kindOf(model));
+  const asker = await getAsker();
+  const place = await evaluator.managers.locate(model, asker.origin);
+  const entity = place ? place.entity : sharedEntity(evaluator.entities.of(model));
+  if (!entity || nameOf(entity.model) !== nameOf(canonical(model))) throw noEntity(nameOf(model));
+  const rows = await allowedRows(evaluator, asker, ability, entity, args);
   return findConditions(entity, rows, parseFilter(filter, entity));
 }
 
 /** The work of `gate.scope`. */
 export async function scopeAllowed<T extends object>(
   evaluator: Evaluator,
-  user: () => MaybePromise<unknown>,
+  getAsker: () => MaybePromise<Asker>,
   ability: Ability,
   builder: SelectQueryBuilder<T>,
   args: readonly unknown[],
@@ -45,15 +49,16 @@ export async function scopeAllowed<T extends object>(
     );
   }
   const open = closeBuilder(builder);
-  const entity = evaluator.entities.all().find(({ metadata }) => metadata === alias.metadata);
-  if (!entity) throw noEntity('scope', alias.metadata.name);
-  open(entity, await allowedRows(evaluator, await user(), ability, entity, args));
+  const { user, origin } = await getAsker();
+  const { entity, manager } = evaluator.managers.ofBuilder(builder, origin);
+  const asker = { user, origin: manager && { manager, context: origin?.context } };
+  open(entity, await allowedRows(evaluator, asker, ability, entity, args));
   return builder;
 }
 
-function noEntity(method: string, name: string): Error {
+function noEntity(name: string): Error {
   return new Error(
-    `gate.${method}() needs a TypeORM entity, but no data source that the app provides has ${name}. ` +
+    `gate.where() needs a TypeORM entity, but no data source that the app provides has ${name}. ` +
       'Add it to the entities of TypeOrmModule.',
   );
 }

@@ -1,6 +1,7 @@
+import type { Asker } from '../context/ambient.js';
 import { byClass } from '../query/by-class.js';
 import { predicateOf } from '../query/conditions.js';
-import { type Entity, nameOf } from '../query/entities.js';
+import { assertListable, type Entity, nameOf } from '../query/entities.js';
 import { EVERYTHING, NOTHING, type Predicate } from '../query/predicate.js';
 import type { Evaluator } from './evaluator.js';
 import type { Ability } from './gate.js';
@@ -9,15 +10,16 @@ import { badCondition, type Mode } from './mode.js';
 /** The rows of an entity for which the check would say yes. */
 export async function allowedRows(
   evaluator: Evaluator,
-  user: unknown,
+  asker: Asker,
   ability: Ability,
   entity: Entity,
   args: readonly unknown[],
 ): Promise<Predicate> {
+  assertListable(entity);
   const parts: [Entity, Predicate][] = [];
   // With table inheritance, each subclass may have a policy of its own.
   for (const member of evaluator.entities.family(entity)) {
-    parts.push([member, await allowedOfClass(evaluator, user, ability, member, args)]);
+    parts.push([member, await allowedOfClass(evaluator, asker, ability, member, args)]);
   }
   return byClass(parts);
 }
@@ -28,7 +30,7 @@ export async function allowedRows(
  */
 async function allowedOfClass(
   evaluator: Evaluator,
-  user: unknown,
+  { user, origin }: Asker,
   ability: Ability,
   entity: Entity,
   args: readonly unknown[],
@@ -56,7 +58,7 @@ async function allowedOfClass(
   evaluator.entities.remember(standIn, entity);
   let decision;
   try {
-    decision = await evaluator.decide(user, ability, [standIn, ...args], mode);
+    decision = await evaluator.decide(user, ability, [standIn, ...args], mode, origin);
   } catch (error) {
     throw misuse ?? error;
   }

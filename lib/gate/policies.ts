@@ -1,10 +1,12 @@
+import type { Doubts } from '../context/doubts.js';
 import { isThenable } from '../context/maybe-promise.js';
 import { type Class, classOf, lineageOf } from '../context/providers.js';
 import { canonical, type Entities, isModel, type Model, nameOf } from '../query/entities.js';
 import type { Instances } from './instances.js';
-import { modelOfPolicy, modelsUsingPolicies, usedPolicy } from './policy.decorator.js';
+import { isFor, modelOfPolicy, modelsUsingPolicies, usedPolicy } from './policy.decorator.js';
 import { PolicyRules } from './policy-rules.js';
 import type { Rule } from './rule.js';
+import { Unregistered } from './unregistered.js';
 
 interface Lookup {
   readonly ability: string;
@@ -17,6 +19,8 @@ const NO_LOOKUP: Lookup = { ability: '', type: Object, prototype: {}, rule: unde
 
 /** Which policy answers for a subject. */
 export class Policies {
+  readonly unregistered: Unregistered;
+  private isComplete = false;
   private declared: Class[] | undefined;
   private readonly built = new Map<Class, PolicyRules>();
   /** By a record's prototype, or by a model. */
@@ -28,7 +32,10 @@ export class Policies {
     private readonly listed: readonly Class[],
     private readonly instances: Instances,
     private readonly entities: Entities,
-  ) {}
+    private readonly doubts: Doubts,
+  ) {
+    this.unregistered = new Unregistered(doubts);
+  }
 
   /** The rule that the subject's policy has for an ability. */
   find(ability: string, args: readonly unknown[]): Rule | undefined {
@@ -69,6 +76,21 @@ export class Policies {
     return policy;
   }
 
+  /** Whether each of two models has a policy, and not the same. */
+  differ(a: Model, b: Model): boolean {
+    const [one, other] = [this.forModel(a), this.forModel(b)];
+    return one !== null && other !== null && one !== other;
+  }
+
+  /** The entities that have no policy in this app. */
+  orphans(): Model[] {
+    return this.entityModels().filter((model) => !this.forModel(model));
+  }
+
+  entityModels(): Model[] {
+    return this.entities.all().map(({ model }) => model);
+  }
+
   /** Every policy that could answer for a subject of unknown class. */
   all(): PolicyRules[] {
     return [...this.built.values()];
@@ -76,6 +98,7 @@ export class Policies {
 
   /** Builds every policy once all providers exist, which reports a wrong set-up. */
   verify(): void {
+    this.isComplete = true;
     this.declared = undefined;
     this.found = new WeakMap();
     this.last = NO_LOOKUP;
@@ -89,7 +112,7 @@ export class Policies {
       if (typeof model === 'string') single(model, types);
       else this.forModel(model);
     }
-    for (const { model } of this.entities.all()) this.forModel(model);
+    for (const model of this.entityModels()) this.forModel(model);
     for (const model of modelsUsingPolicies) {
       try {
         this.forModel(model);
@@ -97,6 +120,32 @@ export class Policies {
         // It may be another app's model. If it is this one's, its first check says what is wrong.
       }
     }
+    for (const type of this.listed) this.accountFor(type);
+  }
+
+  /** Tells of a listed policy that no model would ever lead to. */
+  private accountFor(type: Class): void {
+    const claim = modelOfPolicy(type);
+    if (
+      isModel(claim) ||
+      [...modelsUsingPolicies].some((model) => this.found.get(model)?.type === type)
+    )
+      return;
+    if (claim === undefined) {
+      this.doubts.report(
+        `${type.name} is listed in policies, but belongs to no model. Add @Policy(TheModel) to it, or @UsePolicy(${type.name}) to the model.`,
+      );
+      return;
+    }
+    // Its model may be a class that is no entity, so only a near miss is a reason for doubt.
+    if (this.entityModels().some((model) => this.forModel(model)?.type === type)) return;
+    const near = this.orphans()
+      .map(nameOf)
+      .filter((name) => stemOf(name) === stemOf(claim));
+    if (near.length === 0) return;
+    this.doubts.report(
+      `${type.name} is for a class named ${claim}, and no entity is. Name its model, as in @Policy(${near[0]}).`,
+    );
   }
 
   private forRecord(record: object): PolicyRules | null {
@@ -116,12 +165,17 @@ export class Policies {
       const model = modelOfPolicy(subject);
       return this.build(subject, isModel(model) ? model : undefined);
     }
-    for (const model of typeof subject === 'function' ? lineageOf(subject) : [subject]) {
+    const lineage = typeof subject === 'function' ? lineageOf(subject) : [subject];
+    for (const [depth, model] of lineage.entries()) {
       const name = nameOf(model);
       const claiming = this.declaredPolicies().filter((type) => isFor(modelOfPolicy(type), model));
       const used = usedPolicy(model);
       const type = single(name, [...new Set(used ? [used, ...claiming] : claiming)]);
-      if (type) return this.build(type, model);
+      if (!type) continue;
+      // Before every provider exists, a policy may only seem to be missing.
+      for (const passed of this.isComplete ? lineage.slice(0, depth) : [])
+        this.unregistered.report(passed, type.name);
+      return this.build(type, model);
     }
     return null;
   }
@@ -146,11 +200,12 @@ export class Policies {
   }
 }
 
-function isFor(claim: Model | string | undefined, model: Model): boolean {
-  if (typeof claim === 'string') return claim === nameOf(model);
-  // TypeORM itself tells schemas apart by name.
-  const areSchemas = typeof claim === 'object' && typeof model === 'object';
-  return claim === model || (areSchemas && nameOf(claim) === nameOf(model));
+/** What `Post`, `Posts` and `PostEntity` have in common. */
+function stemOf(name: string): string {
+  return name
+    .replace(/(Entity|Model|Schema)$/, '')
+    .replace(/(ies|es|[sye])$/, '')
+    .toLowerCase();
 }
 
 function single(model: string, policies: readonly Class[]): Class | undefined {

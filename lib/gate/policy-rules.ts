@@ -15,7 +15,7 @@ const NOT_ABILITIES = new Set([
 ]);
 
 // These are about the class, so a parameter of theirs is not the record and may be optional.
-const CLASS_ABILITIES = new Set(['create', 'viewAny']);
+export const CLASS_ABILITIES = new Set(['create', 'viewAny']);
 
 /** A policy's method, as it is called for a record and for a class, which it is not passed. */
 interface PolicyAbility {
@@ -30,7 +30,7 @@ export class PolicyRules {
 
   constructor(
     readonly type: Class,
-    model: Model | undefined,
+    readonly model: Model | undefined,
     instances: Instances,
   ) {
     const policy = instances.of(type) as Record<string, Callable>;
@@ -62,7 +62,7 @@ export class PolicyRules {
           : step(source, false, () => null);
         return {
           steps: [...opening, method],
-          policy: { type, model },
+          policy: { type, model, method: name },
           needsRecord,
           chain: undefined,
         };

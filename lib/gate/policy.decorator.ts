@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { SCOPE_OPTIONS_METADATA } from '@nestjs/common/constants.js';
 import { kindOf } from '../context/messages.js';
 import type { Class } from '../context/providers.js';
-import { canonical, isModel, type Model } from '../query/entities.js';
+import { canonical, isModel, type Model, nameOf } from '../query/entities.js';
 import type { PolicyMarker } from './ability.types.js';
 import { Authorizable } from './authorizable.js';
 
@@ -11,6 +11,9 @@ const USE_POLICY = 'nestjs-can:use-policy';
 
 /** Such a model's policy needs no registration, so nothing else would tell an app about it. */
 export const modelsUsingPolicies = new Set<Class>();
+
+/** Every `@Policy` of the process, so that an app can tell of one that it was meant to have. */
+export const everyPolicy = new Set<Class>();
 
 /** Makes a class the policy of a model. Without one, `PostPolicy` is for the class named `Post`. */
 export function Policy(...model: [] | [model: Model]): ClassDecorator {
@@ -28,6 +31,7 @@ export function Policy(...model: [] | [model: Model]): ClassDecorator {
       );
     }
     Reflect.defineMetadata(POLICY_FOR, model[0] ? canonical(model[0]) : name, policy);
+    everyPolicy.add(policy);
     // Injectable() would erase the scope that an earlier one set, and hide that mistake.
     if (!Reflect.hasOwnMetadata(SCOPE_OPTIONS_METADATA, policy)) Injectable()(policy);
   };
@@ -57,6 +61,14 @@ export function UsePolicy(policy: Class | (() => Class)): ClassDecorator {
 /** The model of a `@Policy` class, or the model's name if it is bare. */
 export function modelOfPolicy(policy: Class): Model | string | undefined {
   return Reflect.getOwnMetadata(POLICY_FOR, policy) as Model | string | undefined;
+}
+
+/** Whether what `modelOfPolicy` gives stands for this model. */
+export function isFor(claim: Model | string | undefined, model: Model): boolean {
+  if (typeof claim === 'string') return claim === nameOf(model);
+  // TypeORM itself tells schemas apart by name.
+  const areSchemas = typeof claim === 'object' && typeof model === 'object';
+  return claim === model || (areSchemas && nameOf(claim) === nameOf(model));
 }
 
 export function usedPolicy(model: Model): Class | undefined {

@@ -19,7 +19,11 @@ export interface Step {
 export interface Rule {
   readonly steps: readonly Step[];
   /** Absent for a gate. */
-  readonly policy?: { readonly type: Class; readonly model: Model | undefined };
+  readonly policy?: {
+    readonly type: Class;
+    readonly model: Model | undefined;
+    readonly method: string;
+  };
   /** A policy method that cannot answer for the class alone. */
   readonly needsRecord?: boolean;
   /** The steps between the global hooks, kept until those change. */

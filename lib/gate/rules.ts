@@ -1,5 +1,5 @@
 import { kindOf, quote } from '../context/messages.js';
-import { type Class, classOf, isClass } from '../context/providers.js';
+import { type Class, classOf, isClass, methodsOf } from '../context/providers.js';
 import type { Model } from '../query/entities.js';
 import { allowsGuest } from './allow-guest.decorator.js';
 import {
@@ -114,6 +114,14 @@ export class Rules {
     return this.gates.keys();
   }
 
+  /** The app's policies and gate classes, and the classes that it has rules or tables for. */
+  classes(): Class[] {
+    const models = this.policies.all().flatMap(({ type, model }) => [type, model]);
+    return [...models, ...this.policies.entityModels(), ...this.gateInstances.keys()].filter(
+      (one) => typeof one === 'function',
+    );
+  }
+
   /** Everything that a check runs, in order. */
   chain(rule: Rule = this.unanswered): readonly Step[] {
     const { hooks } = this;
@@ -128,6 +136,11 @@ export class Rules {
     this.policies.verify();
     for (const type of this.instances.classes().filter(isGateClass)) this.instanceOf(type);
     for (const instance of this.gateInstances.values()) instance();
+    const { unregistered } = this.policies;
+    for (const model of this.policies.orphans()) {
+      const name = methodsOf(unregistered.of(model) ?? Object).find((one) => this.gates.has(one));
+      if (name) unregistered.report(model, `the gate ${quote(name)}`);
+    }
   }
 
   private classRule(gate: Gate | GateClass, allowGuest: boolean): Rule {

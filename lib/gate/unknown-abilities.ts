@@ -1,17 +1,18 @@
-import { logger, quote, suggest } from '../context/messages.js';
+import type { Doubts } from '../context/doubts.js';
+import { quote, suggest } from '../context/messages.js';
 import type { Rules } from './rules.js';
-
-// Callers may choose ability names, so neither the memory nor the log may grow with them.
-const MOST_WARNINGS = 100;
 
 /** Tells about abilities that no rule has. */
 export class UnknownAbilities {
-  private readonly warned = new Set<string>();
+  private readonly doubts: Doubts;
 
   constructor(
     private readonly rules: Rules,
     private readonly dynamic: readonly (string | RegExp)[],
-  ) {}
+    doubts: Doubts,
+  ) {
+    this.doubts = doubts.apart('Further unknown abilities are denied without a warning.');
+  }
 
   /** Whether the app has said that only a hook answers this ability. */
   isDynamic(ability: string): boolean {
@@ -21,17 +22,15 @@ export class UnknownAbilities {
     );
   }
 
-  warn(ability: string, args: readonly unknown[]): void {
-    if (this.warned.size >= MOST_WARNINGS || this.isDynamic(ability)) return;
-    const policy = this.rules.policies.forArgs(args);
+  report(ability: string, args: readonly unknown[]): void {
+    if (this.isDynamic(ability)) return;
+    const { policies } = this.rules;
+    const policy = policies.forArgs(args);
     const problem = `${quote(ability)} is ${policy ? `no ability of ${policy.type.name}` : 'no gate, and its subject has no policy'}`;
-    if (this.warned.has(problem)) return;
-    this.warned.add(problem);
-    const suggestion = suggest(ability, [...(policy?.names ?? []), ...this.rules.names()]);
-    const last =
-      this.warned.size === MOST_WARNINGS
-        ? ' Further unknown abilities are denied without a warning.'
-        : '';
-    logger.warn(`${problem}, so it is denied.${suggestion}${last}`);
+    if (!this.doubts.isNew(problem)) return;
+    const fix =
+      (!policy && policies.unregistered.hintFor(args[0])) ||
+      suggest(ability, [...(policy?.names ?? []), ...this.rules.names()]);
+    this.doubts.report(`${problem}, so it is denied.${fix}`, problem);
   }
 }

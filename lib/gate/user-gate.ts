@@ -1,4 +1,7 @@
-import { isThenable, type MaybePromise } from '../context/maybe-promise.js';
+import type { Asker, Origin } from '../context/ambient.js';
+import { andThen, type MaybePromise } from '../context/maybe-promise.js';
+import { isPending } from '../context/pending-user.js';
+import type { Manager } from '../query/managers.js';
 import type { Model } from '../query/entities.js';
 import { refusedUntilAwaited } from '../query/find-conditions.js';
 import type { FindOptionsWhere, SelectQueryBuilder } from '../query/typeorm.types.js';
@@ -17,19 +20,38 @@ export interface Explanation {
   steps: { source: string; result: boolean | Decision | null }[];
 }
 
+/** Stands for the user of the check that is asking a rule, else for that of the request. */
+export const CURRENT_USER = Symbol('current user');
+
 /** Every check, for one user. `gate.forUser(user)` gives one. */
 export class UserGate {
   // Declared and not defined, which spares each forUser() an initializer.
   /** @internal */
   declare protected readonly evaluator: Evaluator;
   declare private readonly named: unknown;
+  declare private readonly origin: Origin | undefined;
 
   /** @internal */
-  constructor(evaluator: Evaluator, user: unknown) {
-    if (isThenable(user))
-      throw new TypeError('gate.forUser() was given a promise. Await the user first.');
+  constructor(evaluator: Evaluator, user: unknown, origin?: Origin) {
     this.evaluator = evaluator;
     this.named = user || null;
+    this.origin = origin;
+  }
+
+  /** Every check, for this user and not the request's. `null` is a guest. */
+  forUser(user: unknown): UserGate {
+    if (isPending(user)) {
+      const kind = 'then' in (user as object) ? 'a promise' : 'an Observable';
+      throw new TypeError(`gate.forUser() was given ${kind}. Await the user first.`);
+    }
+    return new UserGate(this.evaluator, user, this.origin);
+  }
+
+  /** Every check, through this manager or data source: within its transaction, if it has one. */
+  using(manager: Manager): UserGate {
+    return new UserGate(this.evaluator, this.named, {
+      manager: this.evaluator.managers.given(manager),
+    });
   }
 
   /** Whether every ability is allowed. Synchronous: it throws if a rule would have to wait. */
@@ -37,7 +59,7 @@ export class UserGate {
     abilities: Abilities<A, Args>,
     ...args: Fitting<A, Args>
   ): boolean {
-    return this.evaluator.test(this.userNow(), abilities, args, false, this.evaluator.now) === true;
+    return this.testNow(abilities, args, false);
   }
 
   /** The opposite of `can`. */
@@ -45,7 +67,7 @@ export class UserGate {
     abilities: Abilities<A, Args>,
     ...args: Fitting<A, Args>
   ): boolean {
-    return this.evaluator.test(this.userNow(), abilities, args, false, this.evaluator.now) !== true;
+    return !this.testNow(abilities, args, false);
   }
 
   /** Whether any ability is allowed. Synchronous, like `can`. */
@@ -53,7 +75,7 @@ export class UserGate {
     abilities: Abilities<A, Args>,
     ...args: Fitting<A, Args>
   ): boolean {
-    return this.evaluator.test(this.userNow(), abilities, args, true, this.evaluator.now) === true;
+    return this.testNow(abilities, args, true);
   }
 
   /** Whether every ability is allowed. */
@@ -130,7 +152,9 @@ export class UserGate {
     condition: InlineRule<User>,
     options: InlineOptions = {},
   ): Promise<Decision> {
-    return authorizeInline('allowIf', condition, options, () => this.user());
+    return authorizeInline('allowIf', condition, options, this.evaluator.ambient, () =>
+      this.asker(),
+    );
   }
 
   /** Throws `AuthorizationException` if the condition holds. No hook runs. */
@@ -138,7 +162,9 @@ export class UserGate {
     condition: InlineRule<User>,
     options: InlineOptions = {},
   ): Promise<Decision> {
-    return authorizeInline('denyIf', condition, options, () => this.user());
+    return authorizeInline('denyIf', condition, options, this.evaluator.ambient, () =>
+      this.asker(),
+    );
   }
 
   /** Find conditions for the records that the ability allows and that match `filter`. */
@@ -149,7 +175,7 @@ export class UserGate {
     ...args: FittingAfter<A, T, Args>
   ): Promise<FindOptionsWhere<T>[]> {
     return refusedUntilAwaited(
-      whereAllowed(this.evaluator, () => this.user(), ability, model, filter, args),
+      whereAllowed(this.evaluator, () => this.asker(), ability, model, filter, args),
     );
   }
 
@@ -159,7 +185,7 @@ export class UserGate {
     builder: SelectQueryBuilder<T>,
     ...args: FittingAfter<A, T, Args>
   ): Promise<SelectQueryBuilder<T>> {
-    return scopeAllowed(this.evaluator, () => this.user(), ability, builder, args);
+    return scopeAllowed(this.evaluator, () => this.asker(), ability, builder, args);
   }
 
   /** Whether each ability is allowed, for each record. At most one query an ability. */
@@ -189,17 +215,38 @@ export class UserGate {
       throw new TypeError(
         "gate.abilities() takes an array of abilities, such as ['update', 'delete'].",
       );
-    return abilityMaps(this.evaluator, await this.user(), abilities as Ability[], args);
+    return abilityMaps(this.evaluator, await this.asker(), abilities as Ability[], args);
   }
 
-  /** @internal */
-  protected user(): MaybePromise<unknown> {
-    return this.named;
+  /** Who is asking, read before any `await`, while a rule that asks is still on the stack. */
+  private asker(): MaybePromise<Asker> {
+    const { ambient } = this.evaluator;
+    const origin = this.originNow();
+    if (this.named !== CURRENT_USER) return { user: this.named, origin };
+    const outer = ambient.asker();
+    const user = outer ? outer.user : ambient.current().user();
+    return user instanceof Promise
+      ? user.then((found) => ({ user: found as unknown, origin }))
+      : { user, origin };
   }
 
-  /** @internal */
-  protected userNow(): unknown {
-    return this.named;
+  private originNow(): Origin | undefined {
+    const { origin } = this;
+    return origin?.context ? origin : this.evaluator.ambient.origin(origin?.manager);
+  }
+
+  private testNow(
+    abilities: Ability | readonly Ability[],
+    args: readonly unknown[],
+    any: boolean,
+  ): boolean {
+    const { evaluator } = this;
+    let user = this.named;
+    if (user === CURRENT_USER) {
+      const outer = evaluator.ambient.asker();
+      user = outer ? outer.user : evaluator.ambient.current().userNow();
+    }
+    return evaluator.test(user, abilities, args, any, evaluator.now, this.originNow()) === true;
   }
 
   private test(
@@ -208,13 +255,13 @@ export class UserGate {
     any: boolean,
   ): MaybePromise<boolean> {
     const { evaluator } = this;
-    const user = this.user();
-    return user instanceof Promise
-      ? user.then((found) => evaluator.test(found, abilities, args, any, evaluator.waiting))
-      : evaluator.test(user, abilities, args, any, evaluator.waiting);
+    return andThen(this.asker(), ({ user, origin }) =>
+      evaluator.test(user, abilities, args, any, evaluator.waiting, origin),
+    );
   }
 
   private async decide(ability: Ability, args: readonly unknown[], mode: Mode): Promise<Decision> {
-    return this.evaluator.decide(await this.user(), ability, args, mode);
+    const { user, origin } = await this.asker();
+    return this.evaluator.decide(user, ability, args, mode, origin);
   }
 }

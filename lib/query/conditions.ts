@@ -1,7 +1,8 @@
-import { classOf } from '../context/providers.js';
 import { quoteAll } from '../context/messages.js';
+import { classOf } from '../context/providers.js';
 import { type Entities, type Entity, type Model, nameOf } from './entities.js';
 import { judge, type Unsettled } from './judge.js';
+import type { Place } from './managers.js';
 import { parse } from './parse.js';
 import type { Predicate } from './predicate.js';
 import { Shape } from './shape.js';
@@ -10,13 +11,36 @@ export function predicateOf(conditions: unknown, entity: Entity | undefined): Pr
   return parse(conditions, entity && Shape.of(entity.metadata, entity.source));
 }
 
-/** Checks conditions against a record in memory. `model` is the class that the caller named. */
+/** The model whose table holds a record, given the one that the caller named. */
+export function modelOfRecord(
+  entities: Entities,
+  record: object,
+  named: Model | undefined,
+): Model | undefined {
+  const type = classOf(record);
+  const own = type && entities.isDeclared(type) ? type : entities.originOf(record)?.model;
+  return own ?? named ?? (type === Object ? undefined : type);
+}
+
+/**
+ * Checks conditions against a record in memory. `model` is the class that the caller named, and
+ * `place` is where the record's row is, if a manager has been chosen.
+ */
 export function checkRecord(
   entities: Entities,
   conditions: unknown,
   record: object,
   model: Model | undefined,
+  place: Place | undefined,
 ): boolean | Unsettled {
+  if (place) {
+    const { entity, manager } = place;
+    if (model && model !== entity.model) {
+      const beside = entities.nearestIn(entity.source, model);
+      assertOfModel(entities, entity, record, model, beside ? [beside] : []);
+    }
+    return judge(entity, predicateOf(conditions, entity), record, manager);
+  }
   const candidates = entitiesOf(entities, record, model);
   if (candidates.length > 1) return checkInEach(candidates, conditions, record);
   const entity = candidates[0];
@@ -62,10 +86,21 @@ function entitiesOf(
 
   const named = entities.nearest(model);
   if (own.length === 0) return named;
-  const isOfModel = named.some((entity) => entities.family(entity).includes(own[0]!));
-  if (isOfModel || (typeof model === 'function' && record instanceof model)) return own;
+  assertOfModel(entities, own[0]!, record, model, named);
+  return own;
+}
+
+function assertOfModel(
+  entities: Entities,
+  own: Entity,
+  record: object,
+  model: Model,
+  named: readonly Entity[],
+): void {
+  const isOfModel = named.some((entity) => entities.family(entity).includes(own));
+  if (isOfModel || (typeof model === 'function' && record instanceof model)) return;
   throw new Error(
-    `it is for ${nameOf(model)}, but the record is a ${nameOf(own[0]!.model)}. Pass the ${nameOf(model)} to check.`,
+    `it is for ${nameOf(model)}, but the record is a ${nameOf(own.model)}. Pass the ${nameOf(model)} to check.`,
   );
 }
 
@@ -73,6 +108,7 @@ function severalSources(candidates: readonly Entity[]): string {
   const names = quoteAll(candidates.map(({ sourceName }) => sourceName));
   return (
     `${nameOf(candidates[0]!.model)} is in several data sources (${names}). ` +
-    'Load the record through ParamBinding with dataSource, or filter with gate.scope().'
+    'Load the record through ParamBinding with dataSource, or filter with gate.scope(). ' +
+    'gate.using() and getManager choose one too.'
   );
 }

@@ -1,31 +1,16 @@
-import { type ExecutionContext, UseGuards } from '@nestjs/common';
-import { isObject } from '../context/maybe-promise.js';
+import { UseGuards } from '@nestjs/common';
 import { assertKnownOptions } from '../context/messages.js';
 import type { Class } from '../context/providers.js';
 import type { Ability } from '../gate/gate.js';
 import type { Model } from '../query/entities.js';
 import { CanGuard } from './can.guard.js';
-import { declare, type Declarations } from './declarations.js';
+import { declare, type Declarations, markOwner } from './declarations.js';
+import type { FromRequest } from './from-request.js';
+import type { RecordOf } from './record-of.js';
 import { requireModule } from './require-module.js';
 
-const FROM_REQUEST = Symbol.for('nestjs-can:from-request');
-
-/** The parts of a request that Express and Fastify share. Nothing in them is validated yet. */
-export interface RequestLike {
-  readonly body: Record<string, unknown>;
-  readonly query: Record<string, unknown>;
-  readonly params: Record<string, string | undefined>;
-  readonly headers: Record<string, string | string[] | undefined>;
-  readonly user?: unknown;
-}
-
-/** An argument of `@Can` that is read from each request. */
-export interface FromRequest {
-  readonly read: (request: never, context: ExecutionContext) => unknown;
-}
-
-/** An argument of `@Can`: a parameter's name, a class, `fromRequest(…)`, or a fixed value. */
-export type CanArgument = string | Model | FromRequest | number | boolean | object;
+/** An argument of `@Can`: a parameter's name, a class, `recordOf(…)`, `fromRequest(…)`, or a fixed value. */
+export type CanArgument = string | Model | RecordOf | FromRequest | number | boolean | object;
 
 /** Requires an ability on a handler, or on every handler of a class or module. */
 export function Can(ability: Ability, ...args: CanArgument[]): ClassDecorator & MethodDecorator {
@@ -41,9 +26,23 @@ export function CanAny(
 }
 
 /** Checks a controller's handlers against a model's policy by their names: `findOne` as `view`, and so on. */
-export function AuthorizeResource(model: Model, options: { param?: string } = {}): ClassDecorator {
-  assertKnownOptions('@AuthorizeResource', options, ['param']);
-  return checking({ decorator: 'AuthorizeResource', model, param: options.param });
+export function AuthorizeResource(
+  model: Model,
+  options: {
+    /** The parameter that holds the record's key. Default: the one named like the model, else `id`. */
+    param?: string;
+    /** Handlers that get no mapping. What else they inherit stays. */
+    except?: readonly string[];
+  } = {},
+): ClassDecorator {
+  assertKnownOptions('@AuthorizeResource', options, ['param', 'except']);
+  const { param, except = [] } = options;
+  if (!Array.isArray(except) || except.some((name) => typeof name !== 'string')) {
+    throw new TypeError(
+      "@AuthorizeResource: the option except takes handlers' names, such as ['search'].",
+    );
+  }
+  return checking({ decorator: 'AuthorizeResource', model, param, except: [...except] });
 }
 
 /** Marks a handler, class or module as deliberately open. It lifts inherited checks only. */
@@ -53,21 +52,11 @@ export function SkipAuthorization(): ClassDecorator & MethodDecorator {
   };
 }
 
-/** An argument of `@Can` that is read from the request, before any validation. It may be async. */
-export function fromRequest<Request = RequestLike>(
-  read: (request: Request, context: ExecutionContext) => unknown,
-): FromRequest {
-  return Object.defineProperty({ read }, FROM_REQUEST, { value: true });
-}
-
-export function isFromRequest(value: unknown): value is FromRequest {
-  return isObject(value) && value[FROM_REQUEST] === true;
-}
-
 function checking(check: Declarations['checks'][number]): ClassDecorator & MethodDecorator {
   return (target: object, method?: string | symbol, descriptor?: PropertyDescriptor): void => {
     // Decorators are applied from the bottom up.
     declarationsFor(check.decorator, target, method).checks.unshift(check);
+    if (method === undefined) markOwner(target as Class);
     requireModule(method === undefined ? (target as Class) : target.constructor);
     UseGuards(CanGuard)(target, method!, descriptor!);
   };

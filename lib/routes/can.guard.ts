@@ -8,7 +8,7 @@ import {
   Optional,
 } from '@nestjs/common';
 import type { Observable } from 'rxjs';
-import { type Class, lineageOf } from '../context/providers.js';
+import { type Class, lineageOf, methodOf, methodsOf } from '../context/providers.js';
 import { carriedBy, declarationsOf } from './declarations.js';
 import { handlerBehind } from './nest-metadata.js';
 
@@ -69,7 +69,13 @@ export function firstChecked(type: Class): string | undefined {
       if (checks.length > 0) return method ? `${type.name}.${method}` : type.name;
     }
   }
-  return undefined;
+  const [copied] = copiedChecks(type);
+  return copied && `${type.name}.${copied}`;
+}
+
+/** The methods that have a check, wherever a mixin may have copied them from. */
+export function copiedChecks(type: Class): string[] {
+  return methodsOf(type).filter((name) => carriedBy(methodOf(type, name))?.checks.length);
 }
 
 export function assertUnchecked(type: Class, method?: Function): true {

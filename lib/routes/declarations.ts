@@ -14,6 +14,7 @@ export interface DeclaredResource {
   readonly decorator: 'AuthorizeResource';
   readonly model: Model;
   readonly param: string | undefined;
+  readonly except: readonly string[];
 }
 
 /** What the decorators on one module, class or method say, from top to bottom. */
@@ -39,6 +40,22 @@ export function carriedBy(method: unknown): Declarations | undefined {
   return typeof method === 'function'
     ? (Reflect.getOwnMetadata(DECLARATIONS, method) as Declarations | undefined)
     : undefined;
+}
+
+const OWNER = Symbol.for('nestjs-can:owner');
+
+/** Notes on each method that its class has a check, which a mixin that copies it leaves behind. */
+export function markOwner(type: Class): void {
+  for (const name of Object.getOwnPropertyNames(type.prototype)) {
+    const method: unknown = Object.getOwnPropertyDescriptor(type.prototype, name)!.value;
+    if (name !== 'constructor' && typeof method === 'function' && !ownerOf(method))
+      Reflect.defineMetadata(OWNER, type, method);
+  }
+}
+
+/** The class with a check of its own in which a method was written. */
+export function ownerOf(method: object): Class | undefined {
+  return Reflect.getOwnMetadata(OWNER, method) as Class | undefined;
 }
 
 let count = 0;

@@ -8,6 +8,7 @@ import {
 import { catchError, from, isObservable, lastValueFrom, mergeMap, Observable } from 'rxjs';
 import type { Binding } from '../binding/binding.js';
 import { Records } from '../binding/records.js';
+import type { Asker } from '../context/ambient.js';
 import type { Call } from '../context/call.js';
 import type { Calls } from '../context/calls.js';
 import { andThen, inOrder, isObject, type MaybePromise } from '../context/maybe-promise.js';
@@ -19,9 +20,11 @@ import { UserGate } from '../gate/user-gate.js';
 import { CanGuard } from './can.guard.js';
 import { enhancersOf, setEnhancers } from './nest-metadata.js';
 import type { Plans, Route } from './plans.js';
-import { type BoundRecords, prepare, provide } from './prepare.js';
+import type { PlannedCheck } from './plan-check.js';
+import { type BoundRecords, mayWaitForBody, prepare, provide } from './prepare.js';
 import { runCheck } from './run-check.js';
 import { replaced } from './startup-checks.js';
+import { assertSeen, hasUnreadBody, needsBody, postpone } from './unread-body.js';
 import { addViewHelpers } from './view-helpers.js';
 
 /** Runs one app's plans, on behalf of its guard, its pipe and its interceptor. */
@@ -34,7 +37,7 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
     private readonly calls: Calls,
     private readonly evaluator: Evaluator,
   ) {
-    for (const handler of plans.handlers) prepare(handler, this);
+    for (const handler of plans.handlers) prepare(handler, this, calls.keepsUsers);
   }
 
   /** Startup cannot see whether a controller made for each request replaces its handlers. */
@@ -76,12 +79,12 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
     )?.handler;
     if (!handler || handler.kind === 'http') return next.handle();
     const { transport } = handler;
-    const call = this.calls.ambient && this.calls.of(context, transport);
+    const call = this.calls.ambient.isOn && this.calls.of(context, transport);
     // Nest 11 subscribes to a handler's Observable later than it calls the handler.
     const handle = (): Observable<unknown> =>
       call
         ? new Observable((subscriber) =>
-            this.calls.run(call, () => next.handle().subscribe(subscriber)),
+            this.calls.ambient.serve(call, () => next.handle().subscribe(subscriber)),
           )
         : next.handle();
     // A handler without a check of its own may still ask the gate.
@@ -96,17 +99,50 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
   }
 
   private decide(route: Route, context: ExecutionContext, call: Call): MaybePromise<boolean> {
-    const { checks, rendersView } = this.plans.of(route);
+    const { checks, rendersView, readsRequest } = this.plans.of(route);
     const { transport } = route.handler;
-    const records = this.openRecords(route, context);
     if (checks.length === 0 && !rendersView) return true;
+    const records = this.openRecords(route, context);
+    const origin = this.calls.ambient.originIn(context);
 
     const check = (user: unknown): MaybePromise<boolean> => {
-      if (rendersView) addViewHelpers(context.getArgByIndex(1), new UserGate(this.evaluator, user));
+      if (rendersView)
+        addViewHelpers(context.getArgByIndex(1), new UserGate(this.evaluator, user, origin));
       if (this.override && checks.length > 0) return answerOf(this.override, context);
-      return inOrder(checks, (one) => runCheck(one, user, records, this.evaluator));
+      const asker = { user, origin };
+      if (readsRequest && hasUnreadBody(context.getArgByIndex(0)))
+        return this.checkAroundBody(route, checks, asker, records, call);
+      return inOrder(checks, (one) => runCheck(one, asker, records, this.evaluator));
     };
-    return this.calls.run(call, () => reporting(transport, () => andThen(call.user(), check)));
+    return this.calls.ambient.serve(call, () =>
+      reporting(transport, () => andThen(call.user(), check)),
+    );
+  }
+
+  /** Checks that need the body wait for the interceptors. The others still refuse before an upload. */
+  private async checkAroundBody(
+    { handler }: Route,
+    checks: readonly PlannedCheck[],
+    asker: Asker,
+    records: Records,
+    call: Call,
+  ): Promise<true> {
+    const request = records.context.getArgByIndex<object>(0);
+    const run = (check: PlannedCheck, isFutile?: () => boolean): MaybePromise<void> =>
+      runCheck(check, asker, records, this.evaluator, isFutile);
+    const waiting: PlannedCheck[] = [];
+    for (const check of checks) {
+      if (!check.readsRequest) await run(check);
+      else if (await needsBody(request, (isFutile) => run(check, isFutile))) waiting.push(check);
+    }
+    if (waiting.length === 0) return true;
+    const finish = async (): Promise<true> => {
+      assertSeen(request);
+      return this.calls.ambient.serve(call, () => inOrder(waiting, (check) => run(check)));
+    };
+    if (!mayWaitForBody(handler)) return finish();
+    postpone(request, finish);
+    return true;
   }
 
   /** Absent for a method that is no handler, which is an error in a class with checks. */

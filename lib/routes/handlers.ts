@@ -4,7 +4,7 @@ import { optionsOfPipe } from '../binding/param-binding.pipe.js';
 import { graphql } from '../context/graphql.transport.js';
 import { http } from '../context/http.transport.js';
 import { isObject } from '../context/maybe-promise.js';
-import { type Class, classOf, methodsOf, type Provider } from '../context/providers.js';
+import { type Class, classOf, methodOf, methodsOf, type Provider } from '../context/providers.js';
 import { rpc, rpcEvent } from '../context/rpc.transport.js';
 import type { Transport } from '../context/transport.js';
 import { ws } from '../context/ws.transport.js';
@@ -66,7 +66,6 @@ export function findHandlers(container: ModulesContainer, classFor = declaredCla
           const [contextType, transport] = TRANSPORTS[kind];
           const parameters = parametersOf(type, name);
           const bound = parameters.filter(({ pipes }) => pipes.some(optionsOfPipe));
-          const { checks, skipped, hasOwnCheck } = coverageOf(modules, type, name);
           const label = `${type.name}.${name}`;
           handlers.push({
             label,
@@ -81,9 +80,7 @@ export function findHandlers(container: ModulesContainer, classFor = declaredCla
             modules,
             parameters,
             bound,
-            checks,
-            skipped,
-            hasOwnCheck,
+            ...coverageOf(modules, type, name),
           });
         }
       }
@@ -107,13 +104,4 @@ function declaredClass({ metatype, inject, instance }: Provider): Class | undefi
 /** The class that a factory has made, too late for its handlers to be wired up. */
 export function madeClass({ inject, isAlias, instance }: Provider): Class | undefined {
   return inject && !isAlias && isObject(instance) ? classOf(instance) : undefined;
-}
-
-/** Absent where a subclass has put a getter in the method's place. */
-function methodOf(type: Class, name: string): object | undefined {
-  for (let owner = type.prototype as object; ; owner = Object.getPrototypeOf(owner) as object) {
-    const descriptor = Object.getOwnPropertyDescriptor(owner, name);
-    if (descriptor)
-      return typeof descriptor.value === 'function' ? (descriptor.value as object) : undefined;
-  }
 }

@@ -1,6 +1,11 @@
 import type { ModulesContainer, Routes } from '@nestjs/core';
 import { type Class, lineageOf } from '../context/providers.js';
-import { carriedBy, type Declarations, declarationsOf } from './declarations.js';
+import {
+  carriedBy,
+  type Declarations,
+  type DeclaredResource,
+  declarationsOf,
+} from './declarations.js';
 import { routerTrees } from './nest-metadata.js';
 
 /** A check, and the module, class or method that it stands on. */
@@ -14,6 +19,12 @@ export interface Coverage {
   readonly skipped: boolean;
   /** The method itself, or one that it overrides, has a check. */
   readonly hasOwnCheck: boolean;
+  /** The method itself has `@SkipAuthorization()`. */
+  readonly hasOwnSkip: boolean;
+  /** What that skip has lifted. */
+  readonly lifted: readonly PlacedCheck[];
+  /** Each `@AuthorizeResource` above it, whether or not it applies. */
+  readonly resources: readonly (DeclaredResource & PlacedCheck)[];
 }
 
 /** Each module's `RouterModule` ancestors, outermost first. */
@@ -33,13 +44,23 @@ export function coverageOf(modules: readonly Class[], type: Class, method: strin
   let checks: PlacedCheck[] = [];
   let skipped = false;
   let hasOwnCheck = false;
+  let hasOwnSkip = false;
+  let lifted: PlacedCheck[] = [];
+  const resources: Coverage['resources'][number][] = [];
   const apply = (owner: Class, name: string | undefined, maySkip: boolean): void => {
     const own = declarationsOf(owner)?.get(name);
     const copied = name && carriedBy(Object.getOwnPropertyDescriptor(owner.prototype, name)?.value);
     const declared = [...(own?.checks ?? []), ...(copied && copied !== own ? copied.checks : [])];
-    if (own?.skip && maySkip) [checks, skipped] = [[], true];
+    if (own?.skip && maySkip) {
+      if (name) [lifted, hasOwnSkip] = [checks, true];
+      [checks, skipped] = [[], true];
+    }
     const place = name ? `${owner.name}.${name}` : owner.name;
-    checks.push(...declared.map((check) => ({ ...check, place })));
+    for (const check of declared.map((one) => ({ ...one, place }))) {
+      const isResource = check.decorator === 'AuthorizeResource';
+      if (isResource) resources.push(check);
+      if (!isResource || !check.except.includes(method)) checks.push(check);
+    }
     hasOwnCheck ||= name !== undefined && declared.length > 0;
   };
 
@@ -54,5 +75,5 @@ export function coverageOf(modules: readonly Class[], type: Class, method: strin
   );
   for (const [depth, owner] of lineage.entries()) apply(owner, undefined, depth >= author);
   for (const [depth, owner] of lineage.entries()) apply(owner, method, depth === author);
-  return { checks, skipped, hasOwnCheck };
+  return { checks, skipped, hasOwnCheck, hasOwnSkip, lifted, resources };
 }

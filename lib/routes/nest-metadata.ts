@@ -1,10 +1,11 @@
 // Everything that this library knows about Nest's metadata.
-import type { ExecutionContext } from '@nestjs/common';
+import { type ExecutionContext, RequestMethod } from '@nestjs/common';
 import {
   CUSTOM_ROUTE_ARGS_METADATA,
   EXCEPTION_FILTERS_METADATA,
   GUARDS_METADATA,
   INTERCEPTORS_METADATA,
+  METHOD_METADATA,
   MODULE_PATH,
   PARAMTYPES_METADATA,
   PATH_METADATA,
@@ -13,6 +14,8 @@ import {
   ROUTE_ARGS_METADATA,
 } from '@nestjs/common/constants.js';
 import type { ModulesContainer, Routes } from '@nestjs/core';
+import { GuardsConsumer } from '@nestjs/core/guards/guards-consumer.js';
+import { isObject } from '../context/maybe-promise.js';
 import { type Class, providersOf } from '../context/providers.js';
 
 export type HandlerKind = 'http' | 'message' | 'event' | 'ws' | 'graphql' | 'graphql-field';
@@ -91,6 +94,44 @@ export function isReferenceResolver(method: object): boolean {
 
 export function rendersView(method: object): boolean {
   return read(RENDER_METADATA, method) !== undefined;
+}
+
+export function takesBody(method: object): boolean {
+  const verb = read<RequestMethod>(METHOD_METADATA, method);
+  return verb !== RequestMethod.GET && verb !== RequestMethod.HEAD;
+}
+
+/** The class that Nest names to guards for an instance. Nest 11 takes its `constructor` on trust. */
+export function classSeenByGuards(instance: object): Class {
+  return new GuardsConsumer().createContext([], instance, () => {}).getClass();
+}
+
+/** The classes behind the types of the app's code-first GraphQL schemas. */
+export function graphqlClasses(modules: ModulesContainer): unknown[] {
+  type Named = { readonly name: string };
+  const instancesOf = <T>(name: string): T[] =>
+    providersOf(modules)
+      .filter(({ token }) => typeof token === 'function' && token.name === name)
+      .map(({ instance }) => instance as T);
+  // Nest defines every type of the process, so only the schema can tell which are this app's.
+  const definitions = instancesOf<Record<string, unknown>>('TypeDefinitionsStorage')
+    .flatMap((storage) =>
+      ['object', 'interface', 'input'].map((kind) => storage[`${kind}TypeDefinitions`]),
+    )
+    .flatMap((map) =>
+      isObject(map) ? [...(map as unknown as Map<unknown, { type: Named }>)] : [],
+    );
+  return instancesOf<{ _schema?: { getType(name: string): Named | undefined } }>(
+    'GraphQLSchemaHost',
+  ).flatMap(({ _schema: schema }) =>
+    definitions
+      .filter(([, { type }]) => {
+        // A transformed schema has copies of its types.
+        const used = schema?.getType(type.name);
+        return used === type || (used && !definitions.some(([, other]) => other.type === used));
+      })
+      .map(([target]) => target),
+  );
 }
 
 /** What holds for every `GraphQLModule` of the app. */
@@ -193,6 +234,14 @@ export function replaceParameter(
   const types = [...typesOf(type, method)];
   types[index] = Object;
   Reflect.defineMetadata(PARAMTYPES_METADATA, types, type.prototype as object, method);
+}
+
+/** The classes that a method's signature names. */
+export function declaredTypesOf(type: Class, method: string): unknown[] {
+  return [
+    ...typesOf(type, method),
+    Reflect.getMetadata('design:returntype', type.prototype as object, method),
+  ];
 }
 
 function entriesOf(type: Class, method: string): Record<string, ParameterEntry> {

@@ -4,6 +4,7 @@ import { HTTP_CODE_METADATA, METHOD_METADATA } from '@nestjs/common/constants.js
 import type { Binding } from '../binding/binding.js';
 import { type Class, lineageOf } from '../context/providers.js';
 import type { Kind } from '../query/columns.js';
+import { FROM_REQUEST } from './describe.js';
 import type { Handler } from './handlers.js';
 import { read } from './nest-metadata.js';
 import type { Plan } from './plan.js';
@@ -65,7 +66,8 @@ export function describeForOpenApi(plans: Plans): void {
 
 function describe(handler: Handler, plans: Plans): void {
   const keys = keysOf(handler, plans);
-  describeParameters(handler, keys);
+  // A key that `recordOf` reads from the request can be missed too, but is no part of the path.
+  describeParameters(handler, new Map([...keys].filter(([name]) => name !== FROM_REQUEST)));
   describeResponses(handler, [
     ...(handler.checks.length > 0 ? ([401, 403] as const) : []),
     ...(keys.size > 0 ? ([404] as const) : []),
@@ -105,8 +107,8 @@ function plansOf(handler: Handler, plans: Plans): Plan[] {
 }
 
 function keyType({ source }: Binding): Entry {
-  if (typeof source === 'function') return TEXT;
-  const { kind, column } = source.key.field;
+  if (typeof source === 'function' || !source.known) return TEXT;
+  const { kind, column } = source.known.key.field;
   // A URL shows the transformer's value, not the column's.
   if (column!.transformer) return TEXT;
   if (kind === 'enum') return { ...TEXT, enum: column!.enum?.map(String) };

@@ -3,14 +3,16 @@ import type { Binder } from '../binding/binder.js';
 import { isSameName } from '../binding/entity-choice.js';
 import type { Binding } from '../binding/binding.js';
 import type { Records } from '../binding/records.js';
-import { kindOf, logger, quote, quoteAll, suggest } from '../context/messages.js';
-import { classOf, isClass } from '../context/providers.js';
+import { andThen } from '../context/maybe-promise.js';
+import { kindOf, quote, quoteAll, suggest } from '../context/messages.js';
+import { isClass } from '../context/providers.js';
 import type { Evaluator } from '../gate/evaluator.js';
 import { type Ability, isGate, isGateClass } from '../gate/gate.js';
-import { missingRecord } from '../gate/policy-rules.js';
-import { isModel, type Model, nameOf } from '../query/entities.js';
-import { isFromRequest } from './can.decorator.js';
+import { decoratedClasses, isModel, isSubmodel, type Model, nameOf } from '../query/entities.js';
+import { describe, FROM_REQUEST } from './describe.js';
+import { type FromRequest, isFromRequest } from './from-request.js';
 import type { Handler } from './handlers.js';
+import { isRecordOf, type RecordOf, readsRequest } from './record-of.js';
 import type { Check } from './resource.js';
 import type { RouteParams } from './route-params.js';
 
@@ -20,6 +22,10 @@ export interface PlannedCheck {
   readonly args: readonly Argument[];
   /** Whose policies may answer. Absent if only the request can tell. */
   readonly models: readonly Model[] | undefined;
+  /** The model to name before the subject, as a function may find plain rows, which have no policy. */
+  readonly rowsOf: Model | undefined;
+  /** Whether an argument comes from `fromRequest`. */
+  readonly readsRequest: boolean;
 }
 
 /** One argument of a check. */
@@ -28,7 +34,8 @@ export interface Argument {
   read(records: Records): unknown;
 }
 
-interface Context {
+/** What is known of the handler whose checks are being planned. */
+export interface PlanContext {
   readonly handler: Handler;
   readonly params: RouteParams;
   readonly binder: Binder;
@@ -37,46 +44,50 @@ interface Context {
   readonly evaluator: Evaluator;
 }
 
-export function planCheck(check: Check, context: Context): PlannedCheck {
+export function planCheck(check: Check, context: PlanContext): PlannedCheck {
   if (check.abilities.length === 0)
     throw new Error(`${describe(check)} could never pass. List an ability.`);
   const args = check.args.map((arg, index) => planArgument(arg, index, check, context));
   const binding = args[0]?.binding;
 
-  // A function may give plain rows, whose class would find no policy.
-  const model =
-    check.record && typeof binding?.source === 'function' ? check.record.model : undefined;
-  const models = model ? [model] : modelsOf(check.args[0], binding, context.evaluator);
+  const [subject] = check.args;
+  const named = isRecordOf(subject) ? subject.model : check.record?.model;
+  const rowsOf = typeof binding?.source === 'function' ? named : undefined;
+  const models = rowsOf ? [rowsOf] : modelsOf(subject, binding, context.evaluator);
   for (const ability of check.abilities) assertKnown(ability, models, check, context);
-
   return {
     abilities: check.abilities,
-    args: model ? [{ read: () => model }, ...args] : args,
+    args,
     models,
+    rowsOf,
+    readsRequest: check.args.some(readsRequest),
   };
 }
 
-/** A check as it was written, such as `@Can('update', 'post')`. */
-export function describe({ decorator, abilities, args }: Check): string {
-  const names = abilities.map(show).join(', ');
-  return `@${decorator}(${[decorator === 'Can' ? names : `[${names}]`, ...args.map(show)].join(', ')})`;
+function readerOf(
+  { read }: FromRequest,
+  { handler: { transport } }: PlanContext,
+): Argument['read'] {
+  return ({ context }) => read(transport.request(context.getArgs()) as never, context);
 }
 
-function show(value: unknown): string {
-  if (typeof value === 'string') return quote(value);
-  if (isModel(value)) return nameOf(value) || '…';
-  if (isFromRequest(value)) return 'fromRequest(…)';
-  if (isGate(value)) return `new ${classOf(value)!.name}(…)`;
-  return typeof value === 'object' && value !== null ? '…' : String(value);
-}
-
-function planArgument(arg: unknown, index: number, check: Check, context: Context): Argument {
-  if (isFromRequest(arg)) {
-    const { transport } = context.handler;
-    return {
-      read: ({ context: call }) => arg.read(transport.request(call.getArgs()) as never, call),
-    };
+function planRecord({ model, name, options }: RecordOf, context: PlanContext): Argument {
+  const { binder } = context;
+  if (typeof name === 'string') {
+    const binding = binder.of(name)!;
+    return { binding, read: (records) => records.recordBy(binding, records.keyAt(name)) };
   }
+  const binding = binder.detached(FROM_REQUEST, { type: model, options });
+  const key = readerOf(name, context);
+  return {
+    binding,
+    read: (records) => andThen(key(records), (value) => records.recordBy(binding, value)),
+  };
+}
+
+function planArgument(arg: unknown, index: number, check: Check, context: PlanContext): Argument {
+  if (isFromRequest(arg)) return { read: readerOf(arg, context) };
+  if (isRecordOf(arg)) return planRecord(arg, context);
   if (arg === undefined || (typeof arg === 'function' && !isClass(arg) && !arg.prototype)) {
     const fix = arg ? 'Wrap it in fromRequest().' : 'Look for a circular import.';
     throw new Error(`${describe(check)} has ${kindOf(arg)} as an argument. ${fix}`);
@@ -105,7 +116,7 @@ function planArgument(arg: unknown, index: number, check: Check, context: Contex
 function paramNamed(
   name: string,
   check: Check,
-  { params, binder, taken, handler }: Context,
+  { params, binder, taken, handler }: PlanContext,
 ): string {
   if (params.names.includes(name)) return name;
   const isOfEntity = (binding: Binding | undefined): binding is Binding =>
@@ -130,7 +141,9 @@ function modelsOf(
 ): Model[] | undefined {
   if (binding) {
     if (typeof binding.source === 'function') return binding.model && [binding.model];
-    return entities.family(binding.source.entity).map(({ model }) => model);
+    const { model, entity } = binding.source.target;
+    const subclasses = (): Model[] => decoratedClasses().filter((one) => isSubmodel(one, model));
+    return entity ? entities.family(entity).map((one) => one.model) : [model, ...subclasses()];
   }
   if (isModel(subject)) return [subject];
   return typeof subject === 'object' ? undefined : [];
@@ -140,7 +153,7 @@ function assertKnown(
   ability: Ability,
   models: readonly Model[] | undefined,
   check: Check,
-  { evaluator, handler }: Context,
+  { evaluator }: PlanContext,
 ): void {
   if (typeof ability !== 'string' && !isGate(ability) && !isGateClass(ability)) {
     const fix = Array.isArray(ability)
@@ -150,11 +163,6 @@ function assertKnown(
   }
   const { rules, unknown } = evaluator;
   const rule = rules.candidates(ability, models).find((candidate) => candidate !== undefined);
-  if (rule?.needsRecord && check.args.length === 1 && isModel(check.args[0])) {
-    logger.warn(
-      `${handler.label}: ${describe(check)} can only fail. ${missingRecord(rule.steps.at(-1)!.source)}`,
-    );
-  }
   if (rule || typeof ability !== 'string' || unknown.isDynamic(ability)) return;
 
   const policies = models

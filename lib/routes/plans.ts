@@ -1,6 +1,7 @@
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { BindingSetup } from '../binding/binder.js';
 import type { Records } from '../binding/records.js';
+import type { Doubts } from '../context/doubts.js';
 import { messageOf } from '../context/messages.js';
 import type { Class } from '../context/providers.js';
 import type { Evaluator } from '../gate/evaluator.js';
@@ -9,6 +10,7 @@ import { declarationCount } from './declarations.js';
 import { findHandlers, type Handler, madeClass } from './handlers.js';
 import { handlerBehind } from './nest-metadata.js';
 import { type Plan, planOf } from './plan.js';
+import { refuseLateClasses } from './require-module.js';
 import { routeParamsOf } from './route-params.js';
 import { forgotten, late, unenforceable } from './startup-checks.js';
 
@@ -38,6 +40,7 @@ export class Plans {
     private readonly config: ApplicationConfig,
     private readonly setup: BindingSetup,
     private readonly evaluator: Evaluator,
+    private readonly doubts: Doubts,
   ) {
     this.handlers = findHandlers(modules);
     for (const handler of this.handlers) {
@@ -60,7 +63,7 @@ export class Plans {
 
   of(route: Route): Plan {
     if (this.version !== this.setup.bindings.version) this.forget();
-    return (route.plan ??= this.make(route.handler));
+    return (route.plan ??= this.accept(route.handler));
   }
 
   /** A plan from what is known now, which before startup may not be everything. */
@@ -73,11 +76,22 @@ export class Plans {
     }
   }
 
+  private accept(handler: Handler): Plan {
+    const plan = this.make(handler);
+    for (const doubt of plan.doubts) this.doubts.report(`${handler.label}: ${doubt}`);
+    return plan;
+  }
+
   /** Plans every handler, and throws one error that lists all that is wrong. */
   start(requireAuthorization: boolean): void {
     this.forget();
     const made = findHandlers(this.modules, madeClass);
-    const problems = unenforceable(this.handlers, made, this.modules);
+    const problems = unenforceable(
+      this.handlers,
+      made,
+      this.modules,
+      this.evaluator.rules.classes(),
+    );
     if (declarationCount() !== this.declarations)
       problems.push(...late(this.handlers, findHandlers(this.modules)));
     for (const route of [...this.routes.values()].flat()) {
@@ -89,6 +103,10 @@ export class Plans {
     }
     if (requireAuthorization) problems.push(...forgotten([...this.handlers, ...made]));
     if (problems.length > 0) throw new Error([...new Set(problems)].join('\n'));
+    refuseLateClasses(
+      this.modules,
+      this.handlers.flatMap(({ type, modules }) => [type, ...modules]),
+    );
     this.isReady = true;
     this.markReady();
   }

@@ -10,7 +10,10 @@ import {
   rendersView,
   replaceParameter,
   setEnhancers,
+  takesBody,
 } from './nest-metadata.js';
+import { readsRequest } from './record-of.js';
+import { beforeHandler, beforeResponse } from './unread-body.js';
 
 /** What `ParamBinding` asks of the app. */
 export interface BoundRecords {
@@ -21,11 +24,17 @@ export interface BoundRecords {
  * Wires a handler up before Nest registers it. Its metadata is shared by every app in the process,
  * so this can be repeated, and writes nothing there that belongs to one app.
  */
-export function prepare(handler: Handler, enforcer: CanActivate & NestInterceptor): void {
+export function prepare(
+  handler: Handler,
+  enforcer: CanActivate & NestInterceptor,
+  keepsUsers: boolean,
+): void {
   const { type, name, method, kind, checks, bound, label } = handler;
   markHandler(method);
 
-  if (checks.length > 0 || bound.length > 0 || rendersView(method)) {
+  // The guard is also what says that authentication is over, and the user may be kept.
+  const endsAuthentication = keepsUsers && kind === 'http';
+  if (checks.length > 0 || bound.length > 0 || rendersView(method) || endsAuthentication) {
     const others = enhancersOf('guards', method).filter((guard) => guard !== DecidingGuard);
     setEnhancers('guards', method, [...others, DecidingGuard]);
   }
@@ -36,6 +45,16 @@ export function prepare(handler: Handler, enforcer: CanActivate & NestIntercepto
     replaceParameter(type, name, parameter, (context): Ticket => {
       return (app) => (app as BoundRecords).argument(type, method, parameter.index, context);
     });
+  }
+
+  if (mayWaitForBody(handler)) {
+    const without = (target: object): unknown[] =>
+      enhancersOf('interceptors', target).filter(
+        (one) => one !== beforeResponse && one !== beforeHandler,
+      );
+    setEnhancers('interceptors', method, [beforeResponse, ...without(method), beforeHandler]);
+    if (without(type).length > 0)
+      setEnhancers('interceptors', type, [beforeResponse, ...without(type)]);
   }
 
   if (kind !== 'http') {
@@ -49,6 +68,12 @@ export function prepare(handler: Handler, enforcer: CanActivate & NestIntercepto
     );
     setEnhancers('filters', method, [...others, new DropRefusedEvent(label)]);
   }
+}
+
+/** Whether a handler's checks may need a body that only an interceptor reads. */
+export function mayWaitForBody({ kind, method, checks }: Handler): boolean {
+  const reads = checks.some((check) => 'args' in check && check.args.some(readsRequest));
+  return kind === 'http' && reads && takesBody(method);
 }
 
 /** Nest has already looked for guards, and would skip one that it did not see then. */

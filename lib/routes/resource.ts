@@ -1,8 +1,9 @@
-import { isSameName } from '../binding/entity-choice.js';
-import { kindOf, quote, quoteAll } from '../context/messages.js';
+import { kindOf, quote, quoteAll, suggest } from '../context/messages.js';
 import { isModel, type Model, nameOf } from '../query/entities.js';
-import type { DeclaredCheck, DeclaredResource } from './declarations.js';
+import type { DeclaredCheck } from './declarations.js';
 import type { Handler } from './handlers.js';
+import { recordParam } from './resource-param.js';
+import type { RouteParams } from './route-params.js';
 
 /** Laravel's handler names, and those of `nest g resource`. */
 const ABILITIES = new Map(
@@ -22,10 +23,12 @@ export interface Check extends DeclaredCheck {
   readonly place: string;
   /** From `@AuthorizeResource`: what its one argument is a record of. */
   readonly record?: { readonly model: Model; readonly withDeleted: boolean };
+  /** Why that argument may be the wrong one. */
+  readonly doubt?: string;
 }
 
 /** A handler's checks, with `@AuthorizeResource` turned into the `@Can` that it stands for. */
-export function checksOf(handler: Handler, params: readonly string[]): Check[] {
+export function checksOf(handler: Handler, params: RouteParams): Check[] {
   return handler.checks.flatMap((check) => {
     if (check.decorator !== 'AuthorizeResource') return [check];
     const { model, place } = check;
@@ -45,32 +48,32 @@ export function checksOf(handler: Handler, params: readonly string[]): Check[] {
     const base = { decorator: 'Can', abilities: [ability], place } as const;
     if (ability === 'viewAny' || ability === 'create') return [{ ...base, args: [model] }];
     const withDeleted = ability === 'restore' || ability === 'forceDelete';
-    return [
-      { ...base, args: [recordParam(check, params, handler)], record: { model, withDeleted } },
-    ];
+    const { param, doubt } = recordParam(check, params, handler);
+    return [{ ...base, args: [param], record: { model, withDeleted }, doubt }];
   });
 }
 
-function recordParam(
-  { model, param }: DeclaredResource,
-  params: readonly string[],
-  { bound }: Handler,
-): string {
-  if (param !== undefined) return param;
-  const [name, decorator] = [nameOf(model), `@AuthorizeResource(${nameOf(model)})`];
-  const found = params.find((one) => isSameName(one, name)) ?? params.find((one) => one === 'id');
-  if (found === undefined) {
-    throw new Error(
-      `${decorator} finds no parameter for the record among ${quoteAll(params)}. Name it 'id', or set the option param.`,
-    );
+/** What is wrong with the option `except` of each `@AuthorizeResource`. */
+export function wrongExceptions(handlers: readonly Handler[]): string[] {
+  const covered = new Map<readonly string[], { place: string; names: string[] }>();
+  const problems: string[] = [];
+  for (const { label, name, resources, hasOwnCheck, hasOwnSkip } of handlers) {
+    for (const { except, place } of resources) {
+      if (!covered.has(except)) covered.set(except, { place, names: [] });
+      covered.get(except)!.names.push(name);
+      if (except.includes(name) && !hasOwnCheck && !hasOwnSkip) {
+        problems.push(
+          `${label} is in the option except of @AuthorizeResource, and has no check of its own. Add @Can(…), or @SkipAuthorization().`,
+        );
+      }
+    }
   }
-  // In posts/:id/comments/:commentId, it would check one comment and the handler delete another.
-  const taken = bound.filter(({ type }) => type === model).map((parameter) => parameter.name);
-  const rival = [...taken, ...params.filter((one) => isSameName(one, `${name}Id`))].find(
-    (one) => one && one !== found,
-  );
-  if (!rival || taken.includes(found)) return found;
-  throw new Error(
-    `${decorator} would check ${quote(found)}, but the record seems to be ${quote(rival)}. Set the option param.`,
-  );
+  for (const [except, { place, names }] of covered) {
+    for (const name of except.filter((one) => !names.includes(one))) {
+      problems.push(
+        `${place}: the option except of @AuthorizeResource lists ${quote(name)}, which is no handler.${suggest(name, names) || ' Remove it.'}`,
+      );
+    }
+  }
+  return problems;
 }

@@ -1,16 +1,20 @@
 import { type HttpException, NotFoundException, UnauthorizedException } from '@nestjs/common';
 import type { Records } from '../binding/records.js';
+import type { Asker } from '../context/ambient.js';
 import { andThen, inOrder, type MaybePromise } from '../context/maybe-promise.js';
+import { classOf } from '../context/providers.js';
 import { AuthorizationException, bodyOf, Decision, isBareNotFound } from '../gate/decision.js';
 import type { Evaluator } from '../gate/evaluator.js';
+import type { Model } from '../query/entities.js';
 import type { PlannedCheck } from './plan-check.js';
 
 /** Loads a check's arguments and decides. Throws what the client is to receive if it is denied. */
 export function runCheck(
   check: PlannedCheck,
-  user: unknown,
+  { user, origin }: Asker,
   records: Records,
   evaluator: Evaluator,
+  isFutile?: () => boolean,
 ): MaybePromise<void> {
   if (user === null) refuseUnwelcomeGuest(check, evaluator);
   const args: unknown[] = [];
@@ -22,13 +26,23 @@ export function runCheck(
   const decideNext = (): MaybePromise<void> => {
     const ability = check.abilities[denials.length];
     if (ability === undefined) throw refusal(denials, user);
-    return andThen(evaluator.decide(user, ability, args, evaluator.waiting), (decision) => {
+    return andThen(evaluator.decide(user, ability, args, evaluator.waiting, origin), (decision) => {
       if (decision.allowed) return undefined;
       denials.push(decision);
       return decideNext();
     });
   };
-  return andThen(loaded, decideNext);
+  return andThen(loaded, () => {
+    if (check.rowsOf && !isOfSubclass(args[0], check.rowsOf)) args.unshift(check.rowsOf);
+    return isFutile?.() ? undefined : decideNext();
+  });
+}
+
+/** A subclass with a policy of its own must be left to pick it. */
+function isOfSubclass(record: unknown, model: Model): boolean {
+  return (
+    typeof model === 'function' && record instanceof model && classOf(record as object) !== model
+  );
 }
 
 /** Before any lookup, so that a guest cannot learn which records exist. */

@@ -1,23 +1,29 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ModulesContainer } from '@nestjs/core';
 import { isObject } from '../context/maybe-promise.js';
-import { type Class, classOf, lineageOf } from '../context/providers.js';
-import { firstChecked } from './can.guard.js';
-import { declarationsOf } from './declarations.js';
+import { type Class, lineageOf } from '../context/providers.js';
+import { classesOf } from './app-classes.js';
+import { copiedChecks, firstChecked } from './can.guard.js';
+import { declarationsOf, ownerOf } from './declarations.js';
 import { type Handler, isForgotten } from './handlers.js';
-import { graphqlSetup, handlerBehind } from './nest-metadata.js';
+import { classSeenByGuards, graphqlSetup, handlerBehind } from './nest-metadata.js';
+import { wrongExceptions } from './resource.js';
 
 /** Every check that Nest would never run, each as a sentence with its fix. */
 export function unenforceable(
   handlers: readonly Handler[],
   made: readonly Handler[],
   modules: ModulesContainer,
+  models: readonly Class[],
 ): string[] {
   const { guardsFields } = graphqlSetup(modules);
   const checked = handlers.filter(({ checks }) => checks.length > 0);
   const fields = guardsFields ? [] : checked.filter(({ kind }) => kind === 'graphql-field');
   return [
-    ...strayChecks([...handlers, ...made], modules),
+    ...strayChecks([...handlers, ...made], modules, models),
+    ...handlers.flatMap(leftBehind),
+    ...checked.flatMap(mistaken),
+    ...wrongExceptions(handlers),
     ...fields.map(
       ({ label }) =>
         `${label}: Nest runs no guard on a field or reference resolver by default, so its check would be skipped. ` +
@@ -73,8 +79,41 @@ function isReplaced({ provider: { instance }, name, method, contextType }: Handl
   return isServedFromInstance && isObject(instance) && handlerBehind(instance[name]) !== method;
 }
 
+/** A mixin copies a class's handlers, but not the check on that class. */
+function leftBehind({ label, type, method, checks, hasOwnSkip }: Handler): string[] {
+  const owner = ownerOf(method);
+  if (!owner || hasOwnSkip || lineageOf(type).includes(owner) || restates(checks, owner)) return [];
+  return [
+    `${label} was copied from ${owner.name}, whose own check does not come with it. ` +
+      `Extend ${owner.name}, or put that check on the method or on ${type.name}.`,
+  ];
+}
+
+function restates(checks: Handler['checks'], owner: Class): boolean {
+  return declarationsOf(owner)!
+    .get(undefined)!
+    .checks.every((declared) =>
+      checks.some((check) => isDeepStrictEqual(check, { ...declared, place: check.place })),
+    );
+}
+
+/** A guard finds a handler's plan by the class that Nest names to it. */
+function mistaken({ label, type, provider: { instance } }: Handler): string[] {
+  const { constructor } = type.prototype as object;
+  if (constructor === type || !isObject(instance) || classSeenByGuards(instance) === type)
+    return [];
+  return [
+    `${label}: the constructor of ${type.name} has been overwritten, so Nest takes it for ${constructor.name} and would skip its checks. ` +
+      "Have the mixin that copies methods leave out 'constructor'.",
+  ];
+}
+
 /** Checks on a module, class or method that covers no handler. */
-function strayChecks(handlers: readonly Handler[], modules: ModulesContainer): string[] {
+function strayChecks(
+  handlers: readonly Handler[],
+  modules: ModulesContainer,
+  models: readonly Class[],
+): string[] {
   const served = new Map<Class, Set<string>>();
   for (const handler of handlers) {
     for (const type of [...handler.modules, handler.type])
@@ -82,24 +121,11 @@ function strayChecks(handlers: readonly Handler[], modules: ModulesContainer): s
     served.get(handler.type)!.add(handler.name);
   }
 
-  const types = new Set<Class>();
-  for (const { controllers, providers, injectables, middlewares } of modules.values()) {
-    for (const { instance, metatype, inject } of [
-      ...controllers.values(),
-      ...providers.values(),
-      ...injectables.values(),
-      ...middlewares.values(),
-    ]) {
-      const type =
-        (inject ? undefined : metatype) ?? (isObject(instance) ? classOf(instance) : undefined);
-      if (typeof type === 'function' && firstChecked(type)) types.add(type);
-    }
-  }
-
-  return [...types].flatMap((type) => {
+  const types = new Set([...classesOf(handlers, modules), ...models]);
+  return [...types].filter(firstChecked).flatMap((type) => {
     const names = served.get(type);
     const places = names
-      ? checkedMethods(type)
+      ? [...new Set([...checkedMethods(type), ...copiedChecks(type)])]
           .filter((name) => !names.has(name))
           .map((name) => `${type.name}.${name}`)
       : [firstChecked(type)!];

@@ -64,7 +64,15 @@ async function site(
   for (const [name, text] of Object.entries(files))
     writeFileSync(join(folder, `${name}.${engine}`), text);
   // One object for every request, as a cached view model would be.
+  // The oldest Nest 11 hands the model itself to Express, which sets this on it.
+  let locals: unknown;
   const model = Object.freeze({
+    get _locals() {
+      return locals;
+    },
+    set _locals(given) {
+      locals = given;
+    },
     Post,
     AnnGate,
     post: postBy(ann),
