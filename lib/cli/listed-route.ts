@@ -14,6 +14,7 @@ import { describe, FROM_REQUEST } from '../routes/describe.js';
 import { isRecordOf } from '../routes/record-of.js';
 import { type Check, checksOf } from '../routes/resource.js';
 import { RouteParams, routeParamsOf } from '../routes/route-params.js';
+import { isPassportGuard, passportGuardName } from './passport-guards.js';
 
 /** One line of `route:list`, and one item of its JSON. */
 export interface ListedRoute {
@@ -40,12 +41,19 @@ export interface ListedBinding {
 }
 
 /** Reads the same metadata, through the same functions, as the running app. */
-export function listRoutes(modules: ModulesContainer): ListedRoute[] {
+export async function listRoutes(
+  modules: ModulesContainer,
+  appFile: string,
+): Promise<ListedRoute[]> {
   const globalGuards = [...modules.values()]
     .flatMap(({ providers, injectables }) => [...providers.values(), ...injectables.values()])
     .filter(({ token }) => typeof token === 'string' && token.startsWith('APP_GUARD'))
     .map(providedGuard);
-  return findHandlers(modules).flatMap((handler) => {
+  const handlers = findHandlers(modules);
+  const names = new Map<unknown, string>();
+  for (const guard of new Set([...globalGuards, ...handlers.flatMap(ownGuards)]))
+    names.set(guard, await guardName(guard, appFile));
+  return handlers.flatMap((handler) => {
     const { type, method, kind, label } = handler;
     const params =
       kind === 'http'
@@ -64,7 +72,7 @@ export function listRoutes(modules: ModulesContainer): ListedRoute[] {
       versions: [versions].flat().map((one) => (typeof one === 'string' ? one : 'neutral')),
       hosts: [read<string | RegExp>(HOST_METADATA, type) ?? []].flat().map(String),
       handler: label,
-      guards: guardsOf(handler, globalGuards),
+      guards: guardsOf(handler, globalGuards, names),
       checks: checks.map((check) => ({ check: describe(check), declaredOn: check.place })),
       bindings: bindingsOf(handler, params.names, checks),
       status: isForgotten(handler) ? 'unprotected' : checks.length > 0 ? 'checked' : 'skipped',
@@ -106,31 +114,41 @@ function addressOf(
   return [kind.toUpperCase(), paths];
 }
 
-function guardsOf({ type, method, kind }: Handler, globalGuards: readonly string[]): string[] {
-  const own = [type, method].flatMap((target) => enhancersOf('guards', target)).map(guardName);
+function ownGuards({ type, method }: Handler): unknown[] {
+  return [type, method].flatMap((target) => enhancersOf('guards', target));
+}
+
+function guardsOf(
+  handler: Handler,
+  globalGuards: readonly unknown[],
+  names: ReadonlyMap<unknown, string>,
+): string[] {
+  const { kind } = handler;
   // Beyond HTTP and GraphQL's roots, the app's options say which guards Nest runs.
-  const marked = (names: readonly string[], isSure: boolean): string[] =>
-    names
+  const marked = (guards: readonly unknown[], isSure: boolean): string[] =>
+    guards
+      .map((guard) => names.get(guard)!)
       .filter((name) => name !== 'CanGuard')
       .map((name) => (isSure || name === '?' ? name : `${name}?`));
   return [
     ...marked(globalGuards, kind === 'http' || kind === 'graphql'),
-    ...marked(own, kind !== 'graphql-field'),
+    ...marked(ownGuards(handler), kind !== 'graphql-field'),
   ];
 }
 
-function providedGuard({ isAlias, inject, metatype, instance }: Provider): string {
-  if (isAlias && typeof inject![0] === 'function') return guardName(inject![0]);
-  return inject ? '?' : guardName(metatype ?? instance);
+/** Absent if only a factory knows it. */
+function providedGuard({ isAlias, inject, metatype, instance }: Provider): unknown {
+  if (isAlias && typeof inject![0] === 'function') return inject![0];
+  return inject ? undefined : (metatype ?? instance);
 }
 
 /** `mixin()`, and so Passport's `AuthGuard('jwt')`, names a class at random on every run. */
-function guardName(guard: unknown): string {
+async function guardName(guard: unknown, appFile: string): Promise<string> {
+  if (guard === undefined) return '?';
   const type = typeof guard === 'function' ? (guard as Class) : classOf(guard as object)!;
   const names = lineageOf(type).map(({ name }) => name);
-  const isPassport = 'getAuthenticateOptions' in (type.prototype as object);
   const readable = names.find((name) => !/^([\da-f-]{21,}|Object|)$/.test(name));
-  return readable ?? (isPassport ? 'AuthGuard(…)' : '(anonymous)');
+  return readable ?? (isPassportGuard(type) ? passportGuardName(type, appFile) : '(anonymous)');
 }
 
 function bindingsOf(

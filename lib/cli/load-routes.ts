@@ -11,7 +11,7 @@ type Inspector = typeof import('@nestjs/core/inspector/noop-graph-inspector.js')
 
 /** Imports a built root module, and reads its routes. No provider is created. */
 export async function loadRoutes(file: string): Promise<ListedRoute[]> {
-  return listRoutes(await scan(rootModule(await exportsOf(file)), file));
+  return listRoutes(await scan(rootModule(await exportsOf(file)), file), file);
 }
 
 /**

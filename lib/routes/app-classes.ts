@@ -1,8 +1,9 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { isObject } from '../context/maybe-promise.js';
 import { type Class, classOf } from '../context/providers.js';
+import { graphqlClasses } from './graphql-classes.js';
 import type { Handler } from './handlers.js';
-import { declaredTypesOf, graphqlClasses } from './nest-metadata.js';
+import { declaredTypesOf } from './nest-metadata.js';
 
 /**
  * Every class that is known to belong to one app: what Nest creates, what the handlers take and

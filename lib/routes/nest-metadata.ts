@@ -15,7 +15,6 @@ import {
 } from '@nestjs/common/constants.js';
 import type { ModulesContainer, Routes } from '@nestjs/core';
 import { GuardsConsumer } from '@nestjs/core/guards/guards-consumer.js';
-import { isObject } from '../context/maybe-promise.js';
 import { type Class, providersOf } from '../context/providers.js';
 
 export type HandlerKind = 'http' | 'message' | 'event' | 'ws' | 'graphql' | 'graphql-field';
@@ -104,34 +103,6 @@ export function takesBody(method: object): boolean {
 /** The class that Nest names to guards for an instance. Nest 11 takes its `constructor` on trust. */
 export function classSeenByGuards(instance: object): Class {
   return new GuardsConsumer().createContext([], instance, () => {}).getClass();
-}
-
-/** The classes behind the types of the app's code-first GraphQL schemas. */
-export function graphqlClasses(modules: ModulesContainer): unknown[] {
-  type Named = { readonly name: string };
-  const instancesOf = <T>(name: string): T[] =>
-    providersOf(modules)
-      .filter(({ token }) => typeof token === 'function' && token.name === name)
-      .map(({ instance }) => instance as T);
-  // Nest defines every type of the process, so only the schema can tell which are this app's.
-  const definitions = instancesOf<Record<string, unknown>>('TypeDefinitionsStorage')
-    .flatMap((storage) =>
-      ['object', 'interface', 'input'].map((kind) => storage[`${kind}TypeDefinitions`]),
-    )
-    .flatMap((map) =>
-      isObject(map) ? [...(map as unknown as Map<unknown, { type: Named }>)] : [],
-    );
-  return instancesOf<{ _schema?: { getType(name: string): Named | undefined } }>(
-    'GraphQLSchemaHost',
-  ).flatMap(({ _schema: schema }) =>
-    definitions
-      .filter(([, { type }]) => {
-        // A transformed schema has copies of its types.
-        const used = schema?.getType(type.name);
-        return used === type || (used && !definitions.some(([, other]) => other.type === used));
-      })
-      .map(([target]) => target),
-  );
 }
 
 /** What holds for every `GraphQLModule` of the app. */

@@ -141,7 +141,7 @@ describe('route:list', () => {
       class Aliased {}
       @Injectable({ scope: 2 }) class PerRequest {}
       @Controller() @UseGuards(mixin(class extends JwtGuard {}), CanGuard)
-      class Home { @Get() @UseGuards(AuthGuard('jwt'), mixin(class {}), { canActivate: fail }) home() {} }
+      class Home { @Get() @UseGuards(AuthGuard('jwt'), new (AuthGuard(['basic', 'key']))(), AuthGuard(), mixin(class {}), { canActivate: fail }) home() {} }
       const global = [{ useClass: ByClass }, { useValue: new ByValue() }, { useExisting: Aliased }, { useFactory: fail }, { useClass: PerRequest }];
       @Module({ controllers: [Home], providers: [Aliased, ...global.map((how) => ({ provide: APP_GUARD, ...how }))] })
       export class AppModule { constructor() { fail(); } }
@@ -153,9 +153,33 @@ describe('route:list', () => {
       '?',
       'PerRequest',
       'JwtGuard',
-      'AuthGuard(…)',
+      "AuthGuard('jwt')",
+      "AuthGuard(['basic', 'key'])",
+      'AuthGuard()',
       '(anonymous)',
       '(anonymous)',
+    ]);
+  });
+
+  it('shows recordOf, and leaves out the mapping of a handler in except', async () => {
+    const routes = await routesOf(`
+      import { fromRequest, recordOf } from 'nestjs-can';
+      @Controller() @AuthorizeResource(Post, { except: ['remove'] })
+      class Posts {
+        @Delete(':id') @Can('move', recordOf(Post, 'id'), recordOf(Comment, fromRequest(() => 1))) remove() {}
+      }
+      @Module({ controllers: [Posts] }) export class AppModule {}
+    `);
+    expect(routes).toMatchObject([
+      {
+        checks: [
+          { check: "@Can('move', recordOf(Post, 'id'), recordOf(Comment, fromRequest(…)))" },
+        ],
+        bindings: [
+          { param: 'id', entity: 'Post' },
+          { param: 'fromRequest(…)', entity: 'Comment', key: 'slug' },
+        ],
+      },
     ]);
   });
 
