@@ -17,9 +17,11 @@ export interface Option {
   readonly help: string;
   /** What its value is called. A switch has none. */
   readonly value?: string;
+  /** Whether it may be given several times. Its values are then an array. */
+  readonly multiple?: boolean;
 }
 
-export type Values = Readonly<Record<string, string | boolean | undefined>>;
+export type Values = Readonly<Record<string, string | boolean | (string | boolean)[] | undefined>>;
 
 export interface Command {
   readonly help: string;

@@ -3,12 +3,16 @@ import { basename, dirname, join } from 'node:path';
 import { messageOf } from '../context/messages.js';
 import { type Command, type Io, paint, PROJECT_OPTION, type Values } from './command.js';
 import { isWithin, staysWithin, wayTo } from './files.js';
-import { type Declared, declarationsIn, findModel, findUser } from './models.js';
+import { type Declared, declarationsIn, findDeclared, findUser, hasModel } from './models.js';
 import { type Name, parseName } from './names.js';
 import { findProject, type Project } from './project.js';
 import { emptyPolicySource, gateSource, policySource } from './templates.js';
 
 const OPTIONS = {
+  user: {
+    value: 'name or file',
+    help: 'The type of the user parameter. Default: the class User or UserEntity',
+  },
   'dry-run': { help: 'Print the file, and write nothing' },
   force: { help: 'Overwrite the file if it exists' },
   project: PROJECT_OPTION,
@@ -18,23 +22,33 @@ export const makePolicy: Command = {
   help: 'Write a policy that denies everything',
   argument: '<name>',
   options: {
-    model: { value: 'name or file', help: 'The model that it is for. Without one, it is empty' },
+    model: {
+      value: 'name or file',
+      help: 'The model that it is for. Without this or --user, it is empty',
+    },
     ...OPTIONS,
   },
   run(text, values, io) {
     let name = parseName(text, 'Policy');
     const project = findProject(io, values);
     const all = declarationsIn(project);
+    // --user asks for methods, so the policy's name then stands for its model.
+    const wanted =
+      values.model ??
+      (values.user && hasModel(name.stem, all)
+        ? name.className.slice(0, -'Policy'.length)
+        : undefined);
     const model =
-      typeof values.model === 'string' ? findModel(values.model, all, project, io.cwd) : undefined;
+      typeof wanted === 'string' ? findDeclared('model', wanted, all, project, io.cwd) : undefined;
     // The policy of InsurancePolicy is InsurancePolicyPolicy.
     if (name.className === model?.name)
       name = { ...parseName(`${model.name}Policy`, 'Policy'), folder: name.folder };
 
     const { className } = name;
     const file = placeOf(name, featureFolder(model, project) ?? 'policies', all, project);
-    const blueprint = { className, file, user: findUser(all) };
-    const source = model ? policySource(blueprint, model) : emptyPolicySource(blueprint);
+    const blueprint = { className, file, user: userOf(values, all, project, io) };
+    const source =
+      model || values.user ? policySource(blueprint, model) : emptyPolicySource(blueprint);
     write(file, source, project, values, io);
     io.out(`
 Register it, or make it a provider of any module:
@@ -54,7 +68,8 @@ export const makeGate: Command = {
     const all = declarationsIn(project);
     const { className, stem } = name;
     const file = placeOf(name, 'gates', all, project);
-    write(file, gateSource({ className, file, user: findUser(all) }), project, values, io);
+    const user = userOf(values, all, project, io);
+    write(file, gateSource({ className, file, user }), project, values, io);
     io.out(`
 Use it as @Can(${className}), or register it under a name:
 
@@ -64,6 +79,12 @@ To give it dependencies, mark it @Injectable() and make it a provider of any mod
     return 0;
   },
 };
+
+function userOf({ user }: Values, all: Declared[], project: Project, io: Io): Declared | undefined {
+  return typeof user === 'string'
+    ? findDeclared('user', user, all, project, io.cwd)
+    : findUser(all);
+}
 
 /** The folder of a model's feature, within the source root: `posts` for `posts/entities/post.entity.ts`. */
 function featureFolder(model: Declared | undefined, { sourceRoot }: Project): string | undefined {

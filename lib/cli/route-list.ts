@@ -2,6 +2,7 @@ import { messageOf } from '../context/messages.js';
 import { columns } from '../context/table.js';
 import { builtModule } from './built-module.js';
 import { type Command, type Io, paint, PROJECT_OPTION } from './command.js';
+import { loadEnvFiles } from './env-file.js';
 import { wayTo } from './files.js';
 import type { ListedBinding, ListedRoute } from './listed-route.js';
 
@@ -19,11 +20,18 @@ export const routeList: Command = {
     unprotected: {
       help: 'List only routes with neither a check nor @SkipAuthorization(), and exit 1 if there are any',
     },
+    'env-file': {
+      value: 'file',
+      multiple: true,
+      help: "Set a file's environment variables before the app is loaded",
+    },
     project: PROJECT_OPTION,
   },
   async run(given, values, io) {
     const { file, cwd } = builtModule(given, values, io);
-    const all = await load(file, cwd, io);
+    const envFiles = (values['env-file'] ?? []) as string[];
+    loadEnvFiles(envFiles, io.cwd);
+    const all = await load(file, cwd, envFiles, io);
     const routes = all
       .filter(({ status }) => !values.unprotected || status === 'unprotected')
       .sort(byAddress);
@@ -35,13 +43,15 @@ export const routeList: Command = {
   },
 };
 
-async function load(file: string, cwd: string, io: Io): Promise<ListedRoute[]> {
+async function load(file: string, cwd: string, envFiles: string[], io: Io): Promise<ListedRoute[]> {
   try {
     return await (io.load ?? (await import('./load-routes.js')).loadRoutes)(file, cwd);
   } catch (cause) {
+    const supply = envFiles.length > 0 ? `add them to ${envFiles.at(-1)}` : 'add --env-file .env';
     throw new Error(
       `Cannot read the routes of ${wayTo(file, io.cwd)}: ${messageOf(cause).trim().replace(/\.$/, '')}.\n` +
-        "Correct that and build the app again, or give the path of the app's built root module.",
+        `If the app needs environment variables to load, ${supply}.\n` +
+        "Otherwise correct that and build the app again, or give the path of the app's built root module.",
       { cause },
     );
   }

@@ -44,7 +44,10 @@ export async function run([name, ...args]: readonly string[], io: Io): Promise<n
 function parse(name: string, command: Command, args: string[]): [string | undefined, Values] {
   const known = Object.entries(command.options);
   const options = Object.fromEntries(
-    known.map(([option, { value }]) => [option, { type: value ? 'string' : 'boolean' } as const]),
+    known.map(([option, { value, multiple = false }]) => [
+      option,
+      { type: value ? 'string' : 'boolean', multiple } as const,
+    ]),
   );
   // Not strict, because Node's own messages offer no fix.
   const { positionals, values, tokens } = parseArgs({ args, options, strict: false, tokens: true });

@@ -7,6 +7,11 @@ import { isEsm } from './project.js';
 const CLASS_ABILITIES = ['viewAny', 'create'];
 const ABILITIES = ['viewAny', 'view', 'create', 'update', 'delete', 'restore', 'forceDelete'];
 
+// Nest 11's ESLint set-up does not excuse a leading underscore, and reports Prettier's changes as errors.
+const ALLOW_UNUSED =
+  '/* eslint-disable @typescript-eslint/no-unused-vars -- until the rules are written */';
+const PRINT_WIDTH = 80;
+
 /** A class to write. */
 export interface Blueprint {
   readonly className: string;
@@ -22,24 +27,23 @@ export class ${className} {}
 `;
 }
 
-export function policySource({ className, file, user }: Blueprint, model: Declared): string {
+/** Without a model, it has only the abilities that take no record. */
+export function policySource(blueprint: Blueprint, model: Declared | undefined): string {
+  const { className, file, user } = blueprint;
   // An insurer's model is called Policy, and a user class may share its name with another model.
-  const isTaken = model.name === 'Policy' || (model.name === user?.name && model !== user);
-  const local = isTaken ? `${model.name}Model` : model.name;
+  const isTaken = model?.name === 'Policy' || (model?.name === user?.name && model !== user);
+  const local = model ? model.name + (isTaken ? 'Model' : '') : '';
   const imports = [
     "import { Policy } from 'nestjs-can';",
-    importOf(model, local, file, 'import'),
+    ...(model ? [importOf(model, local, file, 'import')] : []),
     ...(user && user !== model ? [importOf(user, user.name, file, 'import type')] : []),
   ];
-
-  const type = { class: local, 'generic class': `InstanceType<typeof ${local}>`, schema: 'object' };
-  const [first, ...rest] = wordsOf(model.name);
-  const record = first!.toLowerCase() + rest.join('');
-  const recordParameter = `_${record === 'user' ? 'target' : record}: ${type[model.kind]}`;
-  const methods = ABILITIES.map((ability) =>
-    denying(ability, user, CLASS_ABILITIES.includes(ability) ? [] : [recordParameter]),
-  );
-  return `${imports.join('\n')}
+  const methods = ABILITIES.flatMap((ability) => {
+    if (CLASS_ABILITIES.includes(ability)) return denying(ability, user, []);
+    return model ? denying(ability, user, [recordParameter(model, local)]) : [];
+  });
+  return `${ALLOW_UNUSED}
+${imports.join('\n')}
 
 @Policy(${local})
 export class ${className} {
@@ -53,7 +57,8 @@ export function gateSource({ className, file, user }: Blueprint): string {
     "import { Gate } from 'nestjs-can';",
     ...(user ? [importOf(user, user.name, file, 'import type')] : []),
   ];
-  return `${imports.join('\n')}
+  return `${ALLOW_UNUSED}
+${imports.join('\n')}
 
 export class ${className} extends Gate {
 ${denying('handle', user, [])}
@@ -61,9 +66,24 @@ ${denying('handle', user, [])}
 `;
 }
 
-/** The underscores keep `noUnusedParameters` quiet until the rule is written. */
-function denying(method: string, user: Declared | undefined, parameters: string[]): string {
-  return `  ${method}(${[`_user: ${user?.name ?? 'unknown'}`, ...parameters].join(', ')}): boolean {
+function recordParameter(model: Declared, local: string): string {
+  const [first, ...rest] = wordsOf(model.name);
+  const record = first!.toLowerCase() + rest.join('');
+  const type = model.kind === 'schema' ? 'object' : instanceOf(model, local);
+  return `_${record === 'user' ? 'target' : record}: ${type}`;
+}
+
+function instanceOf({ kind }: Declared, local: string): string {
+  return kind === 'generic class' ? `InstanceType<typeof ${local}>` : local;
+}
+
+/** The underscores keep `noUnusedParameters` and oxlint quiet until the rule is written. */
+function denying(method: string, user: Declared | undefined, rest: string[]): string {
+  const parameters = [`_user: ${user ? instanceOf(user, user.name) : 'unknown'}`, ...rest];
+  const head = (list: string): string => `  ${method}(${list}): boolean {`;
+  const line = head(parameters.join(', '));
+  const wrapped = head(`\n${parameters.map((one) => `    ${one},\n`).join('')}  `);
+  return `${line.length > PRINT_WIDTH ? wrapped : line}
     return false;
   }`;
 }
@@ -71,7 +91,8 @@ function denying(method: string, user: Declared | undefined, parameters: string[
 function importOf(declared: Declared, local: string, from: string, keyword: string): string {
   const folder = dirname(from);
   const way = wayTo(declared.file, folder).replace(/\.ts$/, isEsm(folder) ? '.js' : '');
-  const path = (way.startsWith('../') ? way : `./${way}`).replaceAll("'", "\\'");
+  const path = way.startsWith('../') ? way : `./${way}`;
+  const literal = path.includes("'") ? JSON.stringify(path) : `'${path}'`;
   const named = local === declared.name ? `{ ${local} }` : `{ ${declared.name} as ${local} }`;
-  return `${keyword} ${declared.exported === 'by default' ? local : named} from '${path}';`;
+  return `${keyword} ${declared.exported === 'by default' ? local : named} from ${literal};`;
 }

@@ -184,6 +184,22 @@ describe('the installed bin, with an app that misbehaves on import', () => {
     expect(err).not.toMatch(/^\s+at /m);
   });
 
+  it.each([
+    'if (!process.env.APP_KEY) throw new Error("APP_KEY is not set.");',
+    'if (!process.env.APP_KEY) process.exit(1);',
+  ])('names --env-file for %j, and lists the routes with it', (onImport) => {
+    build(onImport);
+    writeFiles(app.root, { 'my.env': 'APP_KEY=1' });
+    expect(app.run('route:list')).toMatchObject({
+      code: 2,
+      err: expect.stringContaining('add --env-file .env'),
+    });
+    expect(app.run('route:list', '--env-file', 'my.env')).toMatchObject({
+      code: 0,
+      out: expect.stringContaining('/page0'),
+    });
+  });
+
   it('can be run by a shell, and knows its version', () => {
     expect(readFileSync(app.bin, 'utf8')).toMatch(/^#!\/usr\/bin\/env node\n/);
     expect(app.run('--version').out).toBe(`${manifest.version}\n`);

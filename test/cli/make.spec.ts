@@ -28,6 +28,8 @@ async function refusal(app: ReturnType<typeof project>, ...args: string[]) {
   return err;
 }
 
+const ALLOW_UNUSED =
+  '/* eslint-disable @typescript-eslint/no-unused-vars -- until the rules are written */';
 const postPolicy = ['make:policy', 'PostPolicy', '--model', 'Post'];
 
 describe('make:policy', () => {
@@ -42,7 +44,8 @@ describe('make:policy', () => {
       ...['update', 'delete', 'restore', 'forceDelete'].map(onRecord),
     ];
     expect(file).toBe('src/posts/post.policy.ts');
-    expect(source).toBe(`import { Policy } from 'nestjs-can';
+    expect(source).toBe(`${ALLOW_UNUSED}
+import { Policy } from 'nestjs-can';
 import { Post } from './entities/post.entity.js';
 import type { User } from '../users/user.entity.js';
 
@@ -164,11 +167,76 @@ ${methods.join('\n\n')}
   });
 });
 
+describe('--user', () => {
+  const withPayload = (code: string) => ({ ...blog, 'src/auth/jwt.ts': code });
+  const payload = withPayload('export interface JwtPayload { sub: number }');
+
+  it.each([
+    'export interface JwtPayload { sub: number }',
+    'export interface JwtPayload extends Claims {}\nexport interface JwtPayload { sub: number }',
+    "import { type User } from './user.js';\nexport type JwtPayload = Pick<User, 'id'>;",
+    'type JwtPayload = { sub: number };\nexport type { JwtPayload };',
+    'interface JwtPayload {}\nexport { type JwtPayload };',
+    'export interface JwtPayload extends Claims {}\nexport class JwtPayload {}',
+  ])('types the user as what %j declares', async (code) => {
+    const { source } = await made(withPayload(code), ...postPolicy, '--user', 'JwtPayload');
+    expect(source).toContain("import type { JwtPayload } from '../auth/jwt.js';");
+    expect(source).toContain('update(_user: JwtPayload, _post: Post)');
+    expect(source).not.toContain('User');
+  });
+
+  it('takes the model from the policy’s name, where the app has one', async () => {
+    const user = ['--user', 'JwtPayload'];
+    expect(await made(payload, 'make:policy', 'Post', ...user)).toEqual(
+      await made(payload, ...postPolicy, ...user),
+    );
+    const { source } = await made(payload, 'make:policy', 'Report', ...user);
+    expect(source).toContain('@Policy()\n');
+    expect(source.match(/\w+\(_.*\)/g)).toEqual([
+      'viewAny(_user: JwtPayload)',
+      'create(_user: JwtPayload)',
+    ]);
+  });
+
+  it('takes a file, and serves a gate too', async () => {
+    const { source } = await made(payload, 'make:gate', 'Admin', '--user', 'src/auth/jwt.ts');
+    expect(source).toContain('handle(_user: JwtPayload)');
+  });
+
+  it.each([
+    [payload, 'JwtPaylod', "There is no type 'JwtPaylod' in src. Did you mean 'JwtPayload'?"],
+    [
+      blog,
+      'JwtPayload',
+      'Export a class, an interface or a type alias of that name, or leave --user out.',
+    ],
+    [
+      withPayload('interface JwtPayload {}'),
+      'JwtPayload',
+      'src/auth/jwt.ts does not export JwtPayload.',
+    ],
+    [
+      { ...payload, 'src/old.ts': 'export type JwtPayload = {}' },
+      'JwtPayload',
+      'Give --user one of: src/auth/jwt.ts, src/old.ts.',
+    ],
+  ])('refuses a type that it cannot import (%#)', async (files, user, message) => {
+    expect(await refusal(project(files), ...postPolicy, '--user', user)).toContain(message);
+  });
+
+  it('does not make a model of an interface', async () => {
+    expect(
+      await refusal(project(payload), 'make:policy', 'Jwt', '--model', 'JwtPayload'),
+    ).toContain("There is no model 'JwtPayload'");
+  });
+});
+
 describe('make:gate', () => {
   it('writes a denying gate, and says how to use it', async () => {
     const { file, source, out } = await made(blog, 'make:gate', 'update-user');
     expect(file).toBe('src/gates/update-user.gate.ts');
-    expect(source).toBe(`import { Gate } from 'nestjs-can';
+    expect(source).toBe(`${ALLOW_UNUSED}
+import { Gate } from 'nestjs-can';
 import type { User } from '../users/user.entity.js';
 
 export class UpdateUserGate extends Gate {
