@@ -1,4 +1,4 @@
-import { Module, ValidationPipe } from '@nestjs/common';
+import { Module } from '@nestjs/common';
 import { APP_PIPE } from '@nestjs/core';
 import { AuthorizationModule } from 'nestjs-can';
 import { AdminModule } from './admin/admin.module.js';
@@ -9,6 +9,7 @@ import { DatabaseModule } from './database/database.module.js';
 import { gates } from './gates.js';
 import { PageModule } from './page/page.module.js';
 import { PostsModule } from './posts/posts.module.js';
+import { DtoPipe } from './validation.js';
 
 @Module({
   imports: [
@@ -30,7 +31,7 @@ import { PostsModule } from './posts/posts.module.js';
   providers: [
     {
       provide: APP_PIPE,
-      useValue: new ValidationPipe({
+      useValue: new DtoPipe({
         transform: true,
         whitelist: true,
         forbidNonWhitelisted: true,

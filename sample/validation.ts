@@ -1,7 +1,21 @@
-import { applyDecorators } from '@nestjs/common';
+import {
+  applyDecorators,
+  type ArgumentMetadata,
+  BadRequestException,
+  ValidationPipe,
+} from '@nestjs/common';
 import { ApiProperty } from '@nestjs/swagger';
 import { Transform } from 'class-transformer';
 import { Matches } from 'class-validator';
+
+/** Older versions of Nest take an array for a DTO whose fields are all optional. */
+export class DtoPipe extends ValidationPipe {
+  override async transform(value: unknown, metadata: ArgumentMetadata): Promise<unknown> {
+    if (metadata.type === 'body' && Array.isArray(value))
+      throw new BadRequestException(['body must be an object']);
+    return super.transform(value, metadata);
+  }
+}
 
 /**
  * Text that is not blank and that every database stores as it is. PostgreSQL refuses a NUL, and
