@@ -1,5 +1,6 @@
 // Compiles the examples of README.md and docs/. A page's `ts` blocks and `<!-- ts -->` comments make
-// one module, and what it uses without declaring it is imported for it.
+// one module, and what it uses without declaring it is imported for it. A `typescript` block needs
+// a package that the checkout lacks, and is compiled by test/installed.
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import ts from 'typescript';
@@ -100,7 +101,7 @@ const pages =
     ? process.argv.slice(2)
     : [
         'README.md',
-        ...readdirSync('docs')
+        ...readdirSync('docs', { recursive: true })
           .filter((name) => name.endsWith('.md'))
           .map((name) => `docs/${name}`),
       ];

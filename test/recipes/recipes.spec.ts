@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { Controller, Get, UseGuards } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
@@ -12,16 +13,21 @@ import { Permission, PermissionsModule, ReportsController, Role } from './permis
 import { InvoicesModule, InvoiceStore } from './plain-rows.js';
 import { User } from './user.js';
 
-it('shows on the page exactly the code that is tested here', () => {
+// test/installed runs the recipes for nestjs-paginate and Prisma.
+it.each([
+  ['recipes.md', ['passport', 'permissions', 'plain-rows']],
+  ...readdirSync('docs/recipes').map((page): [string, string[]] => [
+    `recipes/${page}`,
+    [basename(page, '.md')],
+  ]),
+])('shows in %s exactly the code that is tested', (page, sources) => {
   const read = (path: string) => readFileSync(path, 'utf8').replaceAll('\r\n', '\n');
   const shown = Array.from(
-    read('docs/recipes.md').matchAll(/^```ts\n(.*?)^```/gms),
+    read(`docs/${page}`).matchAll(/^```(?:ts|typescript)\n(.*?)^```/gms),
     ([, code]) => code,
   );
-  // The page leaves out each file's first paragraph, of the usual imports.
-  const tested = ['passport', 'permissions', 'plain-rows'].map((name) =>
-    read(`test/recipes/${name}.ts`).replace(/^.*?\n\n/s, ''),
-  );
+  // A page leaves out each file's first paragraph, of the usual imports.
+  const tested = sources.map((name) => read(`test/recipes/${name}.ts`).replace(/^.*?\n\n/s, ''));
   expect(shown).toEqual(tested);
 });
 

@@ -2,6 +2,6 @@ import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
 
 @Entity()
 export class User {
-  @PrimaryGeneratedColumn() id: number;
-  @Column() name: string;
+  @PrimaryGeneratedColumn() id!: number;
+  @Column() name!: string;
 }
