@@ -16,9 +16,19 @@ export const locked = (names) =>
 
 /** A user's project, in a folder outside the checkout. */
 export class Project {
-  constructor(folder) {
+  constructor(folder, env = process.env) {
     this.folder = folder;
+    this.env = env;
     mkdirSync(folder, { recursive: true });
+  }
+
+  /** The same project, whose commands get these variables. `undefined` takes one away. */
+  with(env) {
+    return new Project(this.folder, { ...this.env, ...env });
+  }
+
+  inside(name) {
+    return new Project(join(this.folder, name), this.env);
   }
 
   write(file, content) {
@@ -32,7 +42,7 @@ export class Project {
   }
 
   /** Installs exact versions. What they depend on stays as in the checkout's lockfile, if it fits. */
-  install(type, dependencies) {
+  install(type, dependencies, ...flags) {
     // npm would keep a locked optional peer that this project has not asked for.
     const dropped = Object.keys({ ...lock.packages[''].devDependencies, ...dependencies }).filter(
       (name) => lock.packages[`node_modules/${name}`]?.version !== dependencies[name],
@@ -42,7 +52,7 @@ export class Project {
     );
     this.write('package.json', { name: 'app', private: true, type, dependencies });
     this.write('package-lock.json', { lockfileVersion: 3, packages: Object.fromEntries(kept) });
-    this.npm('install');
+    this.npm('install', ...flags);
     return this;
   }
 
@@ -51,15 +61,22 @@ export class Project {
   }
 
   node(args) {
-    this.run(process.execPath, args);
+    this.run('node', args);
   }
 
-  run(command, args) {
-    const { status, error } = spawnSync(command, args, {
+  output(command, args) {
+    return this.run(command, args, 'pipe');
+  }
+
+  run(command, args, out = 'inherit') {
+    const { status, error, stdout } = spawnSync(command, args, {
       cwd: this.folder,
-      stdio: ['ignore', 'inherit', 'inherit'],
+      env: this.env,
+      encoding: 'utf8',
+      stdio: ['ignore', out, 'inherit'],
     });
     if (status !== 0) throw error ?? new Error(`${command} ${args.join(' ')} gave ${status}.`);
+    return stdout;
   }
 
   /** Starts a server on a free PORT, hands its URL to `use`, and stops it and its children. */
@@ -67,7 +84,7 @@ export class Project {
     const port = await freePort();
     const server = spawn(command, args, {
       cwd: this.folder,
-      env: { ...process.env, PORT: String(port) },
+      env: { ...this.env, PORT: String(port) },
       stdio: ['ignore', 'ignore', 'inherit'],
       detached: true,
     });

@@ -1,7 +1,12 @@
+import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import jestConfig from '../../jest.config.js';
 import { checkout, locked, readJson } from './project.js';
+import { SUITES } from './versions.js';
+import { onNode, packed, project } from './workspace.js';
+
+const NO_SERVERS = { POSTGRES_URL: undefined, MARIADB_URL: undefined, MYSQL_URL: undefined };
 
 const TOOLS =
   /^(@arethetypeswrong\/cli|@nestjs\/cli|oxlint.*|playwright-core|prettier|publint|tstyche)$/;
@@ -29,34 +34,47 @@ const TS_JEST = {
 };
 
 /** A project with the tests but without lib/, so that `nestjs-can` can only be the installed one. */
-export function installSuite(project, type, versions) {
+function installSuite(name, { type, versions, force }) {
   const { devDependencies } = readJson(checkout, 'package.json');
-  const needed = Object.keys(devDependencies).filter((name) => !TOOLS.test(name));
-  project.install(type, { ...locked(needed), ...versions });
+  const needed = Object.keys(devDependencies).filter((one) => !TOOLS.test(one));
+  const app = project(name);
+  app.install(type, { ...locked(needed), ...versions, ...packed() }, `--force=${force ?? false}`);
+  for (const [one, version] of Object.entries(versions))
+    assert.equal(readJson(app.folder, 'node_modules', one, 'package.json').version, version, one);
 
-  for (const path of ['test', 'sample', 'docs']) project.copy(path);
-  for (const path of LEFT_OUT) rmSync(join(project.folder, path), { recursive: true, force: true });
+  for (const path of ['test', 'sample', 'docs']) app.copy(path);
+  for (const path of LEFT_OUT) rmSync(join(app.folder, path), { recursive: true, force: true });
 
   const { testRegex, testTimeout, globalSetup, moduleNameMapper } = jestConfig;
-  const { transform, extensionsToTreatAsEsm, resolver } = jestConfig;
-  project.write('jest.config.json', {
+  app.write('jest.config.json', {
     roots: ['<rootDir>/test'],
     testRegex,
     testTimeout,
     globalSetup,
     moduleNameMapper: Object.fromEntries(
-      Object.entries(moduleNameMapper).filter(([name]) => !name.includes('nestjs-can')),
+      Object.entries(moduleNameMapper).filter(([one]) => !one.includes('nestjs-can')),
     ),
     cacheDirectory: '<rootDir>/.jest',
-    ...(type === 'module'
-      ? { transform, extensionsToTreatAsEsm, resolver }
-      : { transform: { '\\.ts$': ['ts-jest', TS_JEST] } }),
+    ...compiler(type, versions),
   });
-  return project;
+  return app;
 }
 
-export function runSuite(project, args, node = process.execPath) {
-  const isEsm = readJson(project.folder, 'package.json').type === 'module';
-  const flags = isEsm ? ['--experimental-vm-modules', '--disable-warning=ExperimentalWarning'] : [];
-  project.run(node, [...flags, 'node_modules/jest/bin/jest.js', '--maxWorkers=2', ...args]);
+function compiler(type, versions) {
+  const { transform, extensionsToTreatAsEsm, resolver } = jestConfig;
+  if (type === 'module') return { transform, extensionsToTreatAsEsm, resolver };
+  return { transform: 'ts-jest' in versions ? { '\\.ts$': ['ts-jest', TS_JEST] } : transform };
+}
+
+/** Runs the suite on one of `SUITES`. */
+export function runSuite(name, args) {
+  const { node, type, servers } = SUITES[name];
+  const flags =
+    type === 'module' ? ['--experimental-vm-modules', '--disable-warning=ExperimentalWarning'] : [];
+  const workers = args.some((arg) => /^(-i|-w|--maxWorkers|--runInBand)/.test(arg))
+    ? []
+    : ['--maxWorkers=2'];
+  installSuite(name, SUITES[name])
+    .with({ ...onNode(node), ...(servers ? {} : NO_SERVERS) })
+    .node([...flags, 'node_modules/jest/bin/jest.js', ...workers, ...args]);
 }
