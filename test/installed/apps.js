@@ -37,7 +37,7 @@ export function plainApp(name, type, versions, env) {
   app.copy('test/installed/plain', 'src');
   app.node([TSC]);
   app.with(env).node(['--test', 'dist/app.test.js']);
-  app.with(env).node([BIN, 'make:gate', 'Any', '--dry-run']);
+  assert.match(app.with(env).output('node', [BIN, 'make:gate', 'Any', '--dry-run']), /AnyGate/);
   return app;
 }
 

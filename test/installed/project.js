@@ -73,6 +73,7 @@ export class Project {
       cwd: this.folder,
       env: this.env,
       encoding: 'utf8',
+      timeout: 20 * 60_000,
       stdio: ['ignore', out, 'inherit'],
     });
     if (status !== 0) throw error ?? new Error(`${command} ${args.join(' ')} gave ${status}.`);

@@ -13,7 +13,9 @@ void test('an app with older pins checks, lists, renders and documents', async (
   writeFileSync('page.hbs', "{{#each posts}}{{#can 'view' this}}{{id}}{{/can}}{{/each}}");
   let api!: OpenAPIObject;
   const ask = await serve(t, AppModule, async (app) => {
-    app.engine('hbs', hbs.__express).setViewEngine('hbs').setBaseViewsDir('.');
+    app.engine('hbs', hbs.__express);
+    app.setViewEngine('hbs');
+    app.setBaseViewsDir('.');
     api = SwaggerModule.createDocument(app, new DocumentBuilder().build());
     await seed(app.get(DataSource));
   });

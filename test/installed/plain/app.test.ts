@@ -1,7 +1,15 @@
 // An app with no optional peer, whose rows are plain objects. It is type-checked, then run.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Controller, type ExecutionContext, Get, Module, Param, Patch } from '@nestjs/common';
+import {
+  Controller,
+  type ExecutionContext,
+  Get,
+  type INestApplication,
+  Module,
+  Param,
+  Patch,
+} from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import {
   AuthorizationModule,
@@ -70,9 +78,13 @@ class AppModule {
   }
 }
 
-void test('an app without TypeORM binds and checks plain rows', async (t) => {
+void test('an app without TypeORM binds and checks plain rows', async () => {
   const app = await NestFactory.create(AppModule, { logger: ['error'] });
-  t.after(() => app.close());
+  // Not `t.after`, which Node 21.7 puts off while a server listens.
+  await tryOut(app).finally(() => app.close());
+});
+
+async function tryOut(app: INestApplication): Promise<void> {
   await app.listen(0, '127.0.0.1');
   const ask = async (method: string, path: string, user?: string) => {
     const headers: Record<string, string> = user ? { 'x-user': user } : {};
@@ -96,7 +108,7 @@ void test('an app without TypeORM binds and checks plain rows', async (t) => {
     abilities: ['update'],
   });
   assert.match(table, /update/);
-});
+}
 
 /** Never called: without TypeORM, the package's types must not turn into `any`. */
 export function mistakes(bindings: RouteBindings): void {
