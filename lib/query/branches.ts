@@ -1,16 +1,25 @@
 import { type Dialect, dialectOf } from './columns.js';
 import type { Entity } from './entities.js';
+import type { Asked } from './inquiry.js';
+import { Overlay } from './overlay.js';
 import type { Predicate } from './predicate.js';
 import { isPackable, isTupleList } from './row-keys.js';
 import { Signatures } from './signature.js';
-import { SHORT_LIST, Sql } from './sql.js';
-import { Writer } from './write.js';
+import type { Field } from './shape.js';
+import { SHORT_LIST } from './sql.js';
+import type { EntityManager } from './typeorm.types.js';
 
-/** A predicate about the row that has this primary key. */
+/** What is asked about the row that has this primary key. */
 export interface Lookup {
   readonly entity: Entity;
-  readonly predicate: Predicate;
-  readonly key: readonly unknown[];
+  readonly manager: EntityManager;
+  readonly asked: Asked;
+  /** Absent if `asked` brings its own row. */
+  readonly key: readonly unknown[] | undefined;
+  /** The columns whose stored values are wanted too. */
+  readonly selected: readonly Field[];
+  /** Whether a missing row means the same as one that fails. */
+  readonly mustExist: boolean;
 }
 
 /** Lookups that share their predicate, and so one SELECT of a union. */
@@ -38,18 +47,20 @@ const MOST_ALTERNATIVES = 500;
 /** Puts lookups into one query for each table, or as few more as the database's limits allow. */
 export function intoQueries<T extends Lookup>(lookups: readonly T[]): Branch<T>[][] {
   const queries: Branch<T>[][] = [];
-  const open = new Map<Entity['source'], Map<string, Sized<Branch<T>>>>();
+  const open = new Map<EntityManager, Map<string, Sized<Branch<T>>>>();
   for (const { items: branch, size } of intoBranches(lookups)) {
-    const { metadata, source } = branch[0].entity;
-    const tables = open.get(source) ?? new Map<string, Sized<Branch<T>>>();
-    const query = tables.get(metadata.tablePath);
+    const { entity, manager, key } = branch[0];
+    const { metadata, source } = entity;
+    const table = key ? metadata.tablePath : '';
+    const tables = open.get(manager) ?? new Map<string, Sized<Branch<T>>>();
+    const query = tables.get(table);
     const most = MOST_PARAMETERS[dialectOf(source)];
     if (query && query.items.length < MOST_BRANCHES && query.size + size <= most) {
       query.items.push(branch);
       query.size += size;
     } else {
       const items: [Branch<T>] = [branch];
-      open.set(source, tables.set(metadata.tablePath, { items, size }));
+      open.set(manager, tables.set(table, { items, size }));
       queries.push(items);
     }
   }
@@ -61,10 +72,14 @@ function intoBranches<T extends Lookup>(lookups: readonly T[]): Sized<T>[] {
   const open = new Map<string, Sized<T>>();
   const signatures = new Signatures();
   for (const lookup of lookups) {
-    const { entity, predicate, key } = lookup;
+    const { entity, manager, asked, key } = lookup;
+    if (!key || !isPredicate(asked)) {
+      branches.push({ items: [lookup], size: parametersOf(lookup) + (key?.length ?? 0) });
+      continue;
+    }
     const dialect = dialectOf(entity.source);
     const packs = isPackable(dialect, key);
-    const id = `${signatures.idOf(entity)}${packs}${signatures.of(predicate)}`;
+    const id = `${signatures.idOf(entity)}${signatures.idOf(manager)}${packs}${signatures.of(asked)}`;
     const branch = open.get(id);
     const count = branch?.items.length ?? 0;
     const cost = packs && count >= SHORT_LIST ? 0 : key.length;
@@ -81,8 +96,12 @@ function intoBranches<T extends Lookup>(lookups: readonly T[]): Sized<T>[] {
   return branches;
 }
 
-function parametersOf({ entity, predicate }: Lookup): number {
-  const sql = new Sql(entity.source);
-  new Writer(sql).predicate(predicate, '');
+function isPredicate(asked: Asked): asked is Predicate {
+  return 'parts' in asked ? asked.parts.every(isPredicate) : asked.is !== 'held';
+}
+
+function parametersOf({ entity, asked }: Lookup): number {
+  const sql = new Overlay(entity.source);
+  sql.write(asked, '', false);
   return Object.values(sql.parameters).flat().length;
 }

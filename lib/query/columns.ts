@@ -71,7 +71,10 @@ export function fromDatabase(column: Column, value: unknown): unknown {
 }
 
 /** A record's primary key as query parameters. */
-export function primaryKeyOf({ metadata, source }: Entity, record: object): unknown[] {
+export function primaryKeyOf(
+  { metadata, source }: Pick<Entity, 'metadata' | 'source'>,
+  record: object,
+): unknown[] {
   return metadata.primaryColumns.map((column) => {
     const value: unknown = column.getEntityValue(record);
     const place = `${metadata.name}.${column.propertyPath}`;

@@ -11,6 +11,8 @@ export const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 export const INTEGER = /^(0|-?[1-9]\d*)$/;
 export const DATE = /^\d{4}-\d\d-\d\d$/;
 const PRINTABLE = /^[ -~]*$/;
+/** Text that is no number, time, address, JSON or UUID in any spelling. */
+const WORDS = /^(?!infinity$|nan$|true$|false$|null$)([a-z].*[g-z]|[g-z]|[a-f]{1,31}$)/i;
 const TWO_HOURS = 7_200_000;
 
 /** Compares two values that are not NULL as the column's database would. */
@@ -109,8 +111,13 @@ function comparePlain(stored: unknown, value: unknown): Order {
 
 /** A view's column of unknown type. Equal text and whole numbers mean the same in any. */
 function compareUntyped(stored: unknown, value: unknown): Order {
-  if (typeof value === 'string') return stored === value ? 0 : undefined;
-  if (typeof stored === 'string') return undefined;
+  if (typeof stored === 'string' && typeof value === 'string') {
+    if (stored === value) return 0;
+    // Other types than text have several spellings for one value.
+    const areAlike = [UUID, INTEGER, DATE].some((kind) => kind.test(stored) && kind.test(value));
+    return (areAlike || WORDS.test(stored)) && differPlainly(stored, value) ? UNEQUAL : undefined;
+  }
+  if (typeof stored === 'string' || typeof value === 'string') return undefined;
   return order(toBit(stored) ?? toInteger(stored), toBit(value) ?? toInteger(value));
 }
 
@@ -138,13 +145,17 @@ function compareTexts(stored: string, value: string, field: Field): Order {
     if (stored.toLowerCase() !== value.toLowerCase()) return UNEQUAL;
     return field.type === 'uuid' ? 0 : undefined;
   }
+  if (dialect === 'mysql' || dialect === 'other')
+    return differPlainly(stored, value) ? UNEQUAL : undefined;
   if (!isOrdinary(field)) return undefined;
-  const arePrintable = dialect !== 'postgres' && PRINTABLE.test(stored) && PRINTABLE.test(value);
-  if (dialect === 'mysql') {
-    return arePrintable && fold(stored).trimEnd() !== fold(value).trimEnd() ? UNEQUAL : undefined;
-  }
-  if (arePrintable) return order(stored, value);
+  if (dialect === 'sqlite' && PRINTABLE.test(stored) && PRINTABLE.test(value))
+    return order(stored, value);
   return value.isWellFormed() && !value.includes('\0') ? UNEQUAL : undefined;
+}
+
+/** Whether every collation tells two texts apart. */
+function differPlainly(a: string, b: string): boolean {
+  return PRINTABLE.test(a) && PRINTABLE.test(b) && fold(a).trimEnd() !== fold(b).trimEnd();
 }
 
 /** Whether the column compares text in its database's usual way. */

@@ -7,21 +7,27 @@ import {
   type Relation,
   typeOf,
 } from './columns.js';
+import { pathOf } from './origin.js';
+import { faithfulness } from './time-zones.js';
 import type { DataSource, EntityMetadata } from './typeorm.types.js';
 
 /** A column, with what its values' comparison depends on worked out once. */
 export interface Field {
+  /** As a condition spells it. */
+  readonly name: string;
   readonly path: readonly string[];
   /** Absent for a plain row, which no data source knows. */
   readonly column: Column | undefined;
   readonly kind: Kind | 'plain';
   readonly type: string;
   readonly dialect: Dialect;
-  /** The column is not selected by default, and the class gives it a value all the same. */
-  readonly masked: boolean;
+  /** What the class puts into a column that is not selected by default. */
+  readonly mask: unknown;
   readonly transforms: boolean;
-  /** The relation whose foreign key this is. */
-  readonly relation: Relation | undefined;
+  /** The relations whose foreign key this is part of. */
+  readonly relations: readonly Relation[];
+  /** Whether a value loads as it is stored, where the driver's settings may shift it. */
+  readonly isFaithful: ((value: unknown) => boolean) | undefined;
 }
 
 /** A relation, with both of its ends. */
@@ -32,6 +38,16 @@ export interface Link {
   readonly keys: readonly Field[];
   /** The other end's soft-deletion column. */
   readonly deletedAt: Field | undefined;
+  /** Whether a loaded list lacks the links that lead to soft-deleted records. */
+  readonly hidesLinks: boolean;
+  /** Whether the class gives the relation the initial value `null`. */
+  readonly startsNull: boolean;
+  /** Whether `save` writes NULL for a record that is added: the way back is lazy, beside a column. */
+  readonly losesRecords: boolean;
+  /** Where a record keeps its relatives. */
+  readonly path: readonly string[];
+  /** The other end's columns that say which row a record is. */
+  readonly identity: readonly Column[];
 }
 
 /** The properties that a condition may name on one entity, by their dotted paths. */
@@ -44,24 +60,28 @@ export class Shape {
   readonly embeddeds = new Set<string>();
   private readonly links = new Map<Relation, Link>();
 
+  private unloaded: object | undefined;
+
   private constructor(
     readonly metadata: EntityMetadata,
     readonly source: DataSource,
   ) {
-    const hasHidden = metadata.columns.some(({ isSelect }) => !isSelect);
-    const blank = hasHidden
-      ? (metadata.create(undefined, { fromDeserializer: true }) as object)
-      : {};
     for (const column of metadata.columns) {
+      const kind = column.isVirtualProperty ? 'other' : kindOfColumn(column, source);
+      const relations = metadata.relationsWithJoinColumns.filter(({ joinColumns }) =>
+        joinColumns.some(({ databaseName }) => databaseName === column.databaseName),
+      );
       this.fields.set(column.propertyPath, {
+        name: ((column.isVirtual && relations[0]) || column).propertyPath,
         path: column.propertyPath.split('.'),
         column,
-        kind: column.isVirtualProperty ? 'other' : kindOfColumn(column, source),
+        kind,
         type: typeOf(column, source),
         dialect: dialectOf(source),
-        masked: !column.isSelect && column.getEntityValue(blank) !== undefined,
+        mask: column.isSelect ? undefined : column.getEntityValue(this.blank()),
         transforms: Boolean(column.transformer),
-        relation: column.relationMetadata,
+        relations,
+        isFaithful: faithfulness(column, kind, source),
       });
     }
     for (const relation of metadata.relations) this.relations.set(relation.propertyPath, relation);
@@ -88,15 +108,29 @@ export class Shape {
       const to = this.across(relation);
       const { deleteDateColumn } = to.metadata;
       const keys = relation.isWithJoinColumn ? relation.joinColumns : [];
+      const back =
+        relation.isOwning || relation.isManyToMany ? undefined : relation.inverseRelation;
       link = {
         relation,
         to,
         keys: keys.map((column) => this.fieldOf(column)),
         deletedAt: deleteDateColumn && to.fieldOf(deleteDateColumn),
+        hidesLinks: relation.isManyToMany && deleteDateColumn !== undefined,
+        startsNull: !relation.isLazy && relation.getEntityValue(this.blank()) === null,
+        losesRecords: back?.isLazy === true && back.joinColumns.some(({ isVirtual }) => !isVirtual),
+        path: pathOf(relation),
+        identity: [...to.metadata.primaryColumns, ...keys.map((key) => key.referencedColumn!)],
       };
       this.links.set(relation, link);
     }
     return link;
+  }
+
+  /** A record as it is before TypeORM loads anything into it. */
+  private blank(): object {
+    return (this.unloaded ??= this.metadata.create(undefined, {
+      fromDeserializer: true,
+    }) as object);
   }
 
   names(): string[] {
@@ -106,14 +140,16 @@ export class Shape {
 
 export function plainField(name: string): Field {
   return {
+    name,
     path: [name],
     column: undefined,
     kind: 'plain',
     type: '',
     dialect: 'other',
-    masked: false,
+    mask: undefined,
     transforms: false,
-    relation: undefined,
+    relations: [],
+    isFaithful: undefined,
   };
 }
 

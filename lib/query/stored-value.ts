@@ -1,57 +1,55 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isObject, isThenable } from '../context/maybe-promise.js';
-import { type Column, fromDatabase, type Relation, toDatabase } from './columns.js';
+import { type Column, fromDatabase, isDate, toDatabase } from './columns.js';
 import type { Field } from './shape.js';
+import { UNSURE } from './subject.js';
 
-/** The record has the property, but it does not show what the column holds. */
-export const UNSURE = Symbol('unsure');
-
-/** What the database holds in a record's column: `undefined` if that was not loaded. */
-export function storedValue(record: object, field: Field): unknown {
-  if (field.masked) return UNSURE;
-  if (field.relation) return foreignKey(record, field, field.relation);
-  const value = valueAt(record, field.path);
+/**
+ * What a column holds for an entity's value, or `UNSURE` if loading or saving may have changed it.
+ */
+export function storedValue(value: unknown, field: Field): unknown {
   // JSON's null and SQL's NULL load alike.
   if (value === null && field.kind === 'json') return UNSURE;
-  return field.transforms ? untransform(value, field.column!) : value;
+  const stored = field.transforms ? untransform(value, field.column!) : value;
+  if (stored === null || stored === UNSURE) return stored;
+  return isKept(stored, field) && field.isFaithful?.(stored) !== false ? stored : UNSURE;
 }
 
-/** A foreign key as the loaded relation shows it: `undefined` without one. */
-export function carriedKey(record: object, { column, relation }: Field): unknown {
-  const related: unknown = relation!.getEntityValue(record);
-  if (!isLoaded(related)) return undefined;
-  const referenced = column!.referencedColumn!;
-  return untransform(referenced.getEntityValue(related), referenced);
-}
-
-export function isLoaded(related: unknown): related is object {
-  return isObject(related) && !isThenable(related);
-}
-
-function valueAt(record: object, path: readonly string[]): unknown {
-  let value: unknown = (record as Record<string, unknown>)[path[0]!];
-  for (let index = 1; index < path.length; index++) {
-    value = isObject(value) ? value[path[index]!] : undefined;
+/** Whether the database would store a value without rounding, cutting or reading it otherwise. */
+function isKept(value: unknown, { kind, column, dialect, type }: Field): boolean {
+  const { precision, scale, length, isArray } = column!;
+  if (isArray) return true;
+  switch (kind) {
+    case 'boolean':
+      // TypeORM writes any other value as false, 1 too.
+      return typeof value === 'boolean';
+    case 'decimal': {
+      const most = scale ?? (precision || dialect === 'mysql' ? 0 : Infinity);
+      const fraction = /\.(\d*[1-9])/.exec(String(value))?.[1] ?? '';
+      return dialect === 'sqlite' || fraction.length <= most;
+    }
+    case 'double':
+      return dialect !== 'mysql' || scale === undefined;
+    case 'instant': {
+      const digits = dialect === 'sqlite' ? 3 : (precision ?? (dialect === 'mysql' ? 0 : 6));
+      return !isDate(value) || digits >= 3 || value.getMilliseconds() % 10 ** (3 - digits) === 0;
+    }
+    case 'enum':
+      // MySQL reads other text as a position, or as the member that its collation finds equal.
+      return column!.enum?.some((member) => String(member) === String(value)) !== false;
+    case 'text': {
+      if (typeof value !== 'string') return Number.isSafeInteger(value);
+      // Spaces at the end are dropped without a word, if the column pads or they do not fit.
+      const drops = (): boolean =>
+        /^(char|nchar)$/.test(type) || value.length > (Number(length) || 255);
+      return dialect === 'sqlite' || !value.endsWith(' ') || !drops();
+    }
+    default:
+      return true;
   }
-  return value;
-}
-
-/** A foreign key shows in a property of its own, or else in the loaded relation. */
-function foreignKey(record: object, field: Field, relation: Relation): unknown {
-  const column = field.column!;
-  const own = column.isVirtual ? undefined : valueAt(record, field.path);
-  const isRelation = isObject(own) && column.propertyPath === relation.propertyPath;
-  if (own !== undefined && !isRelation) return field.transforms ? untransform(own, column) : own;
-  if (relation.getEntityValue(record) !== null) return carriedKey(record, field);
-  // A soft-deleted or dangling record loads as null too, while the key still names it.
-  const mayHideKey =
-    relation.inverseEntityMetadata.deleteDateColumn || !relation.createForeignKeyConstraints;
-  return mayHideKey ? UNSURE : null;
 }
 
 /** Undoes a transformer, if going there and back loses nothing. */
 function untransform(value: unknown, column: Column): unknown {
-  if (value === undefined || !column.transformer) return value;
   try {
     const stored = toDatabase(column, value) ?? null;
     const loadsFrom = (raw: unknown): boolean =>

@@ -53,10 +53,14 @@ function combine<T>(decisive: boolean, items: readonly T[], truthOf: (item: T) =
 function holds(op: Comparison, stored: unknown, value: unknown, field: Field): Truth {
   if (stored === null || value === null) return null;
   const order = compare(stored, value, field);
-  if (order === undefined) return undefined;
+  if (order === undefined || (Number.isNaN(order) && op !== '=' && op !== '!=')) return undefined;
+  return isOrdered(op, order);
+}
+
+/** Whether a comparison holds of two values, the first of which is `order` above the second. */
+export function isOrdered(op: Comparison, order: number): boolean {
   if (op === '=') return order === 0;
   if (op === '!=') return order !== 0;
-  if (Number.isNaN(order)) return undefined;
   return order === 0 ? op.length === 2 : order < 0 === op.startsWith('<');
 }
 

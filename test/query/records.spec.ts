@@ -125,12 +125,11 @@ describe.each(databases)('checking one record on $name', (database) => {
     });
   });
 
-  it('checks an unsaved record in memory, and cannot ask about it', async () => {
+  it('checks an unsaved record in memory, and follows its foreign keys', async () => {
     const comment = app.source.manager.create(Comment, { text: 'new', postId: 1 });
     expect(await check({ postId: 1 }, comment)).toEqual([true, 0]);
-    await expect(check({ post: { published: true } }, comment)).rejects.toThrow(
-      'cannot be asked about a record without Comment.id',
-    );
+    expect(await check({ post: { published: true } }, comment)).toEqual([true, 1]);
+    expect(await check({ post: { published: false } }, comment)).toEqual([false, 1]);
   });
 
   it.each([{ id: 1 }, 2 ** 53])('refuses to ask about the key %j', async (id) => {
