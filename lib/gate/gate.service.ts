@@ -1,10 +1,11 @@
 import type { Observable } from 'rxjs';
 import type { GateArgs } from './ability.types.js';
+import { CURRENT_USER } from './asker.js';
 import type { Decision } from './decision.js';
 import type { DecisionEvent } from './decision-feed.js';
 import type { Evaluator } from './evaluator.js';
 import type { Ability, Answer, Gate, GateClass, RuleOptions } from './gate.js';
-import { CURRENT_USER, UserGate } from './user-gate.js';
+import { UserGate } from './user-gate.js';
 
 type Reply = Answer | PromiseLike<Answer>;
 

@@ -1,5 +1,6 @@
 import type { Doubts } from '../context/doubts.js';
 import { isThenable } from '../context/maybe-promise.js';
+import { isPending } from '../context/pending-user.js';
 import { type Class, classOf, lineageOf } from '../context/providers.js';
 import { canonical, type Entities, isModel, type Model, nameOf } from '../query/entities.js';
 import type { Instances } from './instances.js';
@@ -65,6 +66,9 @@ export class Policies {
     const subject = args[0];
     if (isModel(subject)) {
       assertSettled(args[1]);
+      // The class would pick the policy, whose rule would find every property of the row unset.
+      if (isPending(args[1]))
+        throw new TypeError('The subject of a check is an Observable. Await its value first.');
       return this.forModel(subject);
     }
     return typeof subject === 'object' && subject !== null ? this.forRecord(subject) : null;

@@ -1,12 +1,12 @@
 import type { Asker, Origin } from '../context/ambient.js';
 import { andThen, type MaybePromise } from '../context/maybe-promise.js';
-import { isPending } from '../context/pending-user.js';
 import type { Manager } from '../query/managers.js';
 import type { Model } from '../query/entities.js';
 import { refusedUntilAwaited } from '../query/find-conditions.js';
 import type { FindOptionsWhere, SelectQueryBuilder } from '../query/typeorm.types.js';
 import type { Abilities, AbilityMap, Fitting, FittingAfter, Known } from './ability.types.js';
 import { abilityMaps } from './ability-maps.js';
+import { askerOf, assertResolved, originOf, userNow } from './asker.js';
 import type { Decision } from './decision.js';
 import type { Evaluator } from './evaluator.js';
 import type { Ability } from './gate.js';
@@ -19,9 +19,6 @@ export interface Explanation {
   decision: Decision;
   steps: { source: string; result: boolean | Decision | null }[];
 }
-
-/** Stands for the user of the check that is asking a rule, else for that of the request. */
-export const CURRENT_USER = Symbol('current user');
 
 /** Every check, for one user. `gate.forUser(user)` gives one. */
 export class UserGate {
@@ -40,18 +37,14 @@ export class UserGate {
 
   /** Every check, for this user and not the request's. `null` is a guest. */
   forUser(user: unknown): UserGate {
-    if (isPending(user)) {
-      const kind = 'then' in (user as object) ? 'a promise' : 'an Observable';
-      throw new TypeError(`gate.forUser() was given ${kind}. Await the user first.`);
-    }
+    assertResolved(user);
     return new UserGate(this.evaluator, user, this.origin);
   }
 
   /** Every check, through this manager or data source: within its transaction, if it has one. */
   using(manager: Manager): UserGate {
-    return new UserGate(this.evaluator, this.named, {
-      manager: this.evaluator.managers.given(manager),
-    });
+    const origin = { manager: this.evaluator.managers.given(manager) };
+    return new UserGate(this.evaluator, this.named, origin);
   }
 
   /** Whether every ability is allowed. Synchronous: it throws if a rule would have to wait. */
@@ -218,21 +211,8 @@ export class UserGate {
     return abilityMaps(this.evaluator, await this.asker(), abilities as Ability[], args);
   }
 
-  /** Who is asking, read before any `await`, while a rule that asks is still on the stack. */
   private asker(): MaybePromise<Asker> {
-    const { ambient } = this.evaluator;
-    const origin = this.originNow();
-    if (this.named !== CURRENT_USER) return { user: this.named, origin };
-    const outer = ambient.asker();
-    const user = outer ? outer.user : ambient.current().user();
-    return user instanceof Promise
-      ? user.then((found) => ({ user: found as unknown, origin }))
-      : { user, origin };
-  }
-
-  private originNow(): Origin | undefined {
-    const { origin } = this;
-    return origin?.context ? origin : this.evaluator.ambient.origin(origin?.manager);
+    return askerOf(this.evaluator.ambient, this.named, this.origin);
   }
 
   private testNow(
@@ -241,12 +221,9 @@ export class UserGate {
     any: boolean,
   ): boolean {
     const { evaluator } = this;
-    let user = this.named;
-    if (user === CURRENT_USER) {
-      const outer = evaluator.ambient.asker();
-      user = outer ? outer.user : evaluator.ambient.current().userNow();
-    }
-    return evaluator.test(user, abilities, args, any, evaluator.now, this.originNow()) === true;
+    const user = userNow(evaluator.ambient, this.named);
+    const origin = originOf(evaluator.ambient, this.origin);
+    return evaluator.test(user, abilities, args, any, evaluator.now, origin) === true;
   }
 
   private test(

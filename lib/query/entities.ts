@@ -1,18 +1,28 @@
 import type { ModulesContainer } from '@nestjs/core';
-import { isObject } from '../context/maybe-promise.js';
 import { logger, quote } from '../context/messages.js';
 import { type Class, lineageOf, providersOf } from '../context/providers.js';
+import {
+  canonical,
+  decoratedClasses,
+  isModel,
+  isTypeOrm,
+  type Model,
+  namedSchema,
+  nameOf,
+} from './models.js';
 import { watch } from './provenance.js';
-import type { DataSource, EntityMetadata, EntitySchema } from './typeorm.types.js';
+import type { DataSource, EntityMetadata } from './typeorm.types.js';
 
-/** A TypeORM `EntitySchema`. */
-export type Schema<T = unknown> = { readonly options: { name: string } } & Pick<
-  EntitySchema<T>,
-  '@instanceof'
->;
-
-/** What a policy is for: a class or an `EntitySchema`. */
-export type Model<T = unknown> = Class<T> | Schema<T>;
+export {
+  canonical,
+  decoratedClasses,
+  isModel,
+  isSubmodel,
+  isTypeOrm,
+  type Model,
+  nameOf,
+  type Schema,
+} from './models.js';
 
 /** An entity in one data source. */
 export interface Entity {
@@ -20,34 +30,6 @@ export interface Entity {
   readonly metadata: EntityMetadata;
   readonly source: DataSource;
   readonly sourceName: string;
-}
-
-const SCHEMA = Symbol.for('EntitySchema');
-
-/** Recognises TypeORM's objects as TypeORM does, without loading it. */
-export function isTypeOrm(value: unknown, name: string): boolean {
-  return isObject(value) && value['@instanceof'] === Symbol.for(name);
-}
-
-export function isModel(value: unknown): value is Model {
-  return typeof value === 'function' || (isObject(value) && value['@instanceof'] === SCHEMA);
-}
-
-/** A schema that has a class stands for that class. */
-export function canonical(model: Model): Model {
-  return typeof model === 'function' ? model : ((model as EntitySchema).options.target ?? model);
-}
-
-/** Whether one model is another, or extends it. */
-export function isSubmodel(model: Model, of: Model): boolean {
-  const [a, b] = [canonical(model), canonical(of)];
-  return (
-    a === b || (typeof a === 'function' && typeof b === 'function' && a.prototype instanceof b)
-  );
-}
-
-export function nameOf(model: Model): string {
-  return typeof model === 'function' ? model.name : model.options.name;
 }
 
 /** A list's rule is SQL, which MongoDB would take for a field to match. */
@@ -258,17 +240,4 @@ export class Entities {
         'Test your conditions, lists and bindings against it.',
     );
   }
-}
-
-/** Every class of the process that has `@Entity()` or the like. */
-export function decoratedClasses(): Class[] {
-  const storage = Reflect.get(globalThis, 'typeormMetadataArgsStorage') as
-    { tables: { target: unknown }[] } | undefined;
-  return (storage?.tables ?? [])
-    .map(({ target }) => target)
-    .filter((one) => typeof one === 'function');
-}
-
-function namedSchema(name: string): Schema {
-  return { '@instanceof': SCHEMA, options: { name } };
 }

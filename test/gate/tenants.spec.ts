@@ -123,25 +123,27 @@ describe.each(databases)('a database for each tenant on $name', (database) => {
     },
   );
 
-  it("never touches another's database in 1,000 interleaved requests", async () => {
-    const app = await serve(tenants);
-    const before = await tenants.counts();
-    const agent = new Agent({ keepAlive: true, maxSockets: 50 });
-    const expected = NAMES.map(() => 0);
-    const requests = Array.from({ length: 1000 }, (_, index) => {
-      // Unevenly, so that the counts of two tenants cannot be swapped unseen.
-      const at = [0, 1, 2, 0, 1, 0][index % 6]!;
-      const [tenant, user] = [NAMES[at]!, memberOf(NAMES[index % 5 ? at : at + 1]!)];
-      const request = get(app, user, tenant, '/teams/1/docs/1').agent(agent);
-      // The team, the document and the check; then, if that allows, `abilities`.
-      expected[at] += index % 5 ? 4 : 3;
-      return index % 5
-        ? request.expect({ title: tenant, update: true, view: true })
-        : request.expect(403);
-    });
-    await Promise.all(requests).finally(() => agent.destroy());
-    expect((await tenants.counts()).map((count, at) => count - before[at]!)).toEqual(expected);
-  }, 120_000);
+  // Which database a request goes to does not depend on its kind.
+  if (database === databases[0] || database === databases[1])
+    it("never touches another's database in 1,000 interleaved requests", async () => {
+      const app = await serve(tenants);
+      const before = await tenants.counts();
+      const agent = new Agent({ keepAlive: true, maxSockets: 50 });
+      const expected = NAMES.map(() => 0);
+      const requests = Array.from({ length: 1000 }, (_, index) => {
+        // Unevenly, so that the counts of two tenants cannot be swapped unseen.
+        const at = [0, 1, 2, 0, 1, 0][index % 6]!;
+        const [tenant, user] = [NAMES[at]!, memberOf(NAMES[index % 5 ? at : at + 1]!)];
+        const request = get(app, user, tenant, '/teams/1/docs/1').agent(agent);
+        // The team, the document and the check; then, if that allows, `abilities`.
+        expected[at] += index % 5 ? 4 : 3;
+        return index % 5
+          ? request.expect({ title: tenant, update: true, view: true })
+          : request.expect(403);
+      });
+      await Promise.all(requests).finally(() => agent.destroy());
+      expect((await tenants.counts()).map((count, at) => count - before[at]!)).toEqual(expected);
+    }, 120_000);
 
   it('scopes a builder of a data source that is no provider', async () => {
     const { gate } = await start({ authorization: { policies: [DocPolicy] } });

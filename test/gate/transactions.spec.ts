@@ -1,8 +1,10 @@
-import { afterEach, beforeAll, describe, expect, it } from '@jest/globals';
-import { ClsPluginTransactional, TransactionHost } from '@nestjs-cls/transactional';
-import { TransactionalAdapterTypeOrm } from '@nestjs-cls/transactional-adapter-typeorm';
+import { afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
+import type * as Transactional from '@nestjs-cls/transactional';
+import type * as Adapter from '@nestjs-cls/transactional-adapter-typeorm';
+import * as common from '@nestjs/common';
 import { Controller, Param, Patch } from '@nestjs/common';
-import { ClsModule } from 'nestjs-cls';
+import * as core from '@nestjs/core';
+import type * as Cls from 'nestjs-cls';
 import { AuthorizationModule, Can, GateService, ParamBinding } from 'nestjs-can';
 import { DataSource } from 'typeorm';
 import { type App, type Setup, start } from '../support/app.js';
@@ -10,6 +12,17 @@ import { ann, bob } from '../support/blog.js';
 import { type Database, databases, sqljs } from '../support/databases.js';
 import { gates } from '../support/gate.js';
 import { Doc, DocPolicy, entities, Member, seedTeam } from '../support/teams.js';
+
+// These are CommonJS, and jest would hand them a second copy of Nest 12, with other classes as tokens.
+jest.doMock('@nestjs/common', () => common).doMock('@nestjs/core', () => core);
+const { ClsModule } = jest.requireActual<typeof Cls>('nestjs-cls');
+const { ClsPluginTransactional, TransactionHost } = jest.requireActual<typeof Transactional>(
+  '@nestjs-cls/transactional',
+);
+const { TransactionalAdapterTypeOrm } = jest.requireActual<typeof Adapter>(
+  '@nestjs-cls/transactional-adapter-typeorm',
+);
+type Host = Transactional.TransactionHost<Adapter.TransactionalAdapterTypeOrm>;
 
 const pause = () => new Promise((resolve) => setTimeout(resolve, 1));
 const servers = databases.filter((database) => database !== sqljs);
@@ -110,13 +123,13 @@ describe.each(databases)("nestjs-cls's transaction host on $name", (database) =>
         AuthorizationModule.forRootAsync({
           policies: [DocPolicy],
           inject: [TransactionHost],
-          useFactory: (txHost: TransactionHost<TransactionalAdapterTypeOrm>) => ({
+          useFactory: (txHost: Host) => ({
             getManager: () => txHost.tx,
           }),
         }),
       ],
     });
-    const txHost = app.nest.get<TransactionHost<TransactionalAdapterTypeOrm>>(TransactionHost);
+    const txHost = app.nest.get<Host>(TransactionHost);
     const doc = await app.source.manager.findOneByOrFail(Doc, { id: 1 });
     const asBob = app.gate.forUser(bob);
 

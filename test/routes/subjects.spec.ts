@@ -9,6 +9,7 @@ import {
   recordOf,
   RouteKey,
 } from 'nestjs-can';
+import { of } from 'rxjs';
 import { ChildEntity, Column, Entity, ManyToOne, PrimaryColumn, TableInheritance } from 'typeorm';
 import { type App, platforms, type Setup, start } from '../support/app.js';
 import { ann } from '../support/blog.js';
@@ -178,6 +179,15 @@ describe.each(platforms)("another model's policy on %s", (platform) => {
       await app.as(ann).delete(`/${path}/1`).expect(200);
       await app.as(ann).delete(`/${path}/2`).expect(403);
     }
+  });
+
+  it('is not asked about an Observable that a function gives for a record', async () => {
+    const bindings = { id: () => of(make(Post, { locked: true })) };
+    const app = await start(
+      posts({ ...resource('', ':id'), platform, authorization: { bindings } }),
+    );
+    await app.as(ann).delete('/1').expect(500);
+    expect(app.logs.error).toEqual([expect.stringMatching(/subject of a check is an Observable/)]);
   });
 
   class Role {}

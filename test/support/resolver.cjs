@@ -13,7 +13,9 @@ function isEsm(file) {
 module.exports = (request, options) => {
   const file = options.defaultResolver(request, options);
   const isRequired = options.conditions?.includes('require');
-  if (!isRequired || !options.basedir.includes('node_modules') || !isEsm(file)) return file;
+  // A test that mocks Nest for a CommonJS package has to name the copy that the package would get.
+  const isForPackage = options.basedir.includes('node_modules') || request.startsWith('@nestjs/');
+  if (!isRequired || !isForPackage || !isEsm(file)) return file;
 
   const copy = `${file}.jest.cjs`;
   if (!existsSync(copy)) {
