@@ -40,6 +40,15 @@ export function assertListable({ model, source }: Entity): void {
   );
 }
 
+function isDataSource(provider: unknown): boolean {
+  try {
+    return isTypeOrm(provider, 'DataSource');
+  } catch {
+    // A proxy for a request's own object, as nestjs-cls provides, throws outside a request.
+    return false;
+  }
+}
+
 const TESTED = ['postgres', 'mysql', 'mariadb', 'sqlite', 'better-sqlite3', 'sqljs'];
 
 /** What one data source has. */
@@ -168,7 +177,7 @@ export class Entities {
     const sources = new Map<DataSource, string>();
     for (const { instance, token, isAlias } of providersOf(this.modules)) {
       const source = instance as DataSource;
-      if (isAlias || !isTypeOrm(source, 'DataSource') || sources.has(source)) continue;
+      if (isAlias || !isDataSource(source) || sources.has(source)) continue;
       // @nestjs/typeorm provides a source as `${name}DataSource`, the default one as the class.
       sources.set(source, typeof token === 'string' ? token.replace(/DataSource$/, '') : 'default');
     }
