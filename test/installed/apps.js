@@ -63,9 +63,14 @@ export function readmeExample(app, build) {
 }
 
 /** Has `nest new` write an app inside this one, and lints what the generators add to it. */
-export function lintGenerated(host, lint) {
-  host.node([NEST_CLI, 'new', 'fresh', '--strict', '--skip-install', '--skip-git', '-p', 'npm']);
+export function lintGenerated(host, lint, answers = []) {
+  const flags = ['--strict', '--skip-install', '--skip-git', '-p', 'npm', ...answers];
+  host.output('node', [NEST_CLI, 'new', 'fresh', ...flags]);
   const app = host.inside('fresh');
+  // Its test runner is not installed.
+  const tsconfig = readJson(app.folder, 'tsconfig.json');
+  tsconfig.compilerOptions.types = ['node'];
+  app.write('tsconfig.json', tsconfig);
   app.write('src/post.ts', 'export class Post {}\n');
   app.write('src/order.ts', 'export class PurchaseOrderLineItem {}\n');
   app.write('src/jwt.ts', 'export interface JwtPayload {\n  sub: number;\n}\n');
@@ -76,12 +81,12 @@ export function lintGenerated(host, lint) {
     'make:policy made/Audit --user JwtPayload',
     'make:gate made/Admin --user JwtPayload',
   ])
-    app.node([join('..', BIN), ...command.split(' ')]);
+    app.output('node', [join('..', BIN), ...command.split(' ')]);
 
   const run = (tool, ...args) => app.run(join(host.folder, 'node_modules/.bin', tool), args);
-  const [tool, ...flags] = lint;
+  const [tool, ...options] = lint;
   assert.match(readJson(app.folder, 'package.json').scripts.lint, new RegExp(`^${tool} `));
-  run(tool, ...flags, 'src/made');
+  run(tool, ...options, 'src/made');
   run('prettier', '--check', 'src/made');
 }
 

@@ -68,7 +68,12 @@ const RUNS = {
   'readme-11': () => readmeExample(new11(), [TSC]),
   'readme-12': () => readmeExample(new12(), [NEST_CLI, 'build']),
   'lint-11': () => lintGenerated(new11(), ['eslint', '--max-warnings=0']),
-  'lint-12': () => lintGenerated(new12(), ['oxlint', '--type-aware', '--deny-warnings']),
+  'lint-12': () =>
+    lintGenerated(
+      new12(),
+      ['oxlint', '--type-aware', '--deny-warnings'],
+      ['--no-observe', '--skip-skills'],
+    ),
   swc() {
     new12().write('.swcrc', { module: { type: 'es6' } });
     return readmeExample(new12(), [NEST_CLI, 'build', '--builder', 'swc']);

@@ -31,10 +31,7 @@ void test('a page and its total hold only what the user may view', async (t) => 
   assert.deepEqual(await page('limit=1&page=2&sortBy=title:DESC', 2), [[2], 2]);
   assert.deepEqual(await page('search=Draft', 2), [[2], 1]);
   assert.deepEqual(await page('filter.authorId=1', 2), [[3], 1]);
-  assert.deepEqual(await page('filter.authorId=$or:$eq:1&filter.authorId=$or:$eq:2', 2), [
-    [2, 3],
-    2,
-  ]);
+  assert.deepEqual(await page('filter=authorId=$eq:1 OR authorId=$eq:2', 2), [[2, 3], 2]);
 });
 
 void test('the recipe is needed: beside a builder, nestjs-paginate ignores `where`', async (t) => {
