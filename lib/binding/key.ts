@@ -8,7 +8,12 @@ import { digitsOf, keyParser, type KeyParser } from './key-parser.js';
 import { throughTransformer } from './key-transformer.js';
 import { routeKeyOf } from './route-key.decorator.js';
 
-const FOREIGN_TEXT = ['ER_CANT_AGGREGATE_2COLLATIONS', 'ER_IMPOSSIBLE_STRING_CONVERSION', '22P05'];
+const FOREIGN_TEXT = [
+  'ER_CANT_AGGREGATE_2COLLATIONS',
+  'ER_CANNOT_CONVERT_STRING',
+  'ER_IMPOSSIBLE_STRING_CONVERSION',
+  '22P05',
+];
 
 /** The column that a parameter is matched against. */
 export class Key {

@@ -65,6 +65,8 @@ export class Sql {
     if (values.includes(null) && this.dialect !== 'other') {
       const known = values.filter((value) => value !== null);
       const unknown = `${column} = NULL`;
+      // Twice if alone, as MySQL would make an equality of it: see `Writer.textEquality`.
+      if (known.length === 1) known.push(known[0]);
       return known.length === 0 ? unknown : `(${this.among(column, known)} OR ${unknown})`;
     }
     const isLong = values.length > SHORT_LIST;

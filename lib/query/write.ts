@@ -1,7 +1,7 @@
 import type { Relation } from './columns.js';
 import { match } from './match.js';
 import type { Predicate, RelatedPredicate, Test } from './predicate.js';
-import type { Field } from './shape.js';
+import { type Field, needsText } from './shape.js';
 import { group, joinedOn, type Sql } from './sql.js';
 
 /** Writes predicates as SQL. Relations become subqueries, which neither repeat nor trim rows. */
@@ -34,6 +34,8 @@ export class Writer {
 
   private test(test: Test, column: string, field: Field): string {
     const { sql } = this;
+    const equality = sql.dialect === 'mysql' && this.textEquality(test, column, field);
+    if (equality) return equality;
     switch (test.op) {
       case 'null':
         return `${column} IS NULL`;
@@ -59,6 +61,24 @@ export class Writer {
       default:
         return `${column} ${test.op} ${'values' in test ? sql.value(test.values) : this.value(test.value, field)}`;
     }
+  }
+
+  /**
+   * Given `a = 'x' AND a = 'X'`, MySQL compares the two texts by the connection's collation, not the
+   * column's, and drops the second, which may be the rule. It leaves a list of two alone.
+   */
+  private textEquality(test: Test, column: string, field: Field): string | undefined {
+    const isSingle = test.op === 'in' && test.values.length === 1;
+    const value = isSingle ? test.values[0] : 'value' in test ? test.value : undefined;
+    if (typeof value !== 'string' || !(needsText(field) || field.kind === 'other'))
+      return undefined;
+    if (!isSingle && test.op !== '=' && test.op !== '!=') return undefined;
+    const text = this.sql.value(value);
+    const among = `IN (${text}, ${text})`;
+    // The equality stays for the planner, which sorts by an index only after one.
+    return test.op === '!='
+      ? `${column} NOT ${among}`
+      : `(${column} = ${text} AND ${column} ${among})`;
   }
 
   private among(column: string, values: readonly unknown[], field: Field): string {

@@ -27,16 +27,18 @@ interface Case {
   scoped(): Promise<any>;
 }
 
-const paged = (builder, { root, repository }: Case) => {
+// MariaDB ignores the OFFSET of a SELECT DISTINCT whose key it knows to be constant.
+const skipOf = (keys: string[]) => Number(keys.length > 1);
+const paged = (builder, { root, repository }: Case, keys: string[]) => {
   if (JOINS[root]) builder.leftJoinAndSelect(`it.${JOINS[root]}`, 'joined');
   for (const { propertyPath } of repository.metadata.primaryColumns) {
     builder.addOrderBy(`it.${propertyPath}`);
   }
-  return builder.skip(1).take(2).getManyAndCount();
+  return builder.skip(skipOf(keys)).take(2).getManyAndCount();
 };
 const pageOf = (keys: string[]) => {
   const inOrder = keys.toSorted((a, b) => a.localeCompare(b, 'en', { numeric: true }));
-  return [inOrder.slice(1, 3).sort(), keys.length];
+  return [inOrder.slice(skipOf(keys)).slice(0, 2).sort(), keys.length];
 };
 const seenIn = ([records, count]) => [keysOf(records), count];
 const builderOf = ({ repository }: Case) => repository.createQueryBuilder('it');
@@ -51,10 +53,10 @@ const READS: Record<string, (of: Case, keys: string[]) => Promise<unknown[]>> = 
   ],
   'find with a join and take': async (of, keys) => {
     const builder = builderOf(of).setFindOptions({ where: await of.conditions() });
-    return [seenIn(await paged(builder, of)), pageOf(keys)];
+    return [seenIn(await paged(builder, of, keys)), pageOf(keys)];
   },
   "a builder's where": async (of, keys) => [
-    seenIn(await paged(builderOf(of).where(await of.conditions()), of)),
+    seenIn(await paged(builderOf(of).where(await of.conditions()), of, keys)),
     pageOf(keys),
   ],
   'andWhere in brackets': async (of, keys) => {
@@ -64,7 +66,7 @@ const READS: Record<string, (of: Case, keys: string[]) => Promise<unknown[]>> = 
   },
   scope: async (of, keys) => [keysOf(await (await of.scoped()).getMany()), keys],
   'scope with a join and take': async (of, keys) => [
-    seenIn(await paged(await of.scoped(), of)),
+    seenIn(await paged(await of.scoped(), of, keys)),
     pageOf(keys),
   ],
 };
@@ -130,6 +132,15 @@ async function fill(source: DataSource, world: Record<string, any[]>) {
   for (const { id, kind } of world.Item!) {
     await source.query(`UPDATE item SET kind = ${kind && `'${kind}'`} WHERE id = ${id}`);
   }
+  // Without statistics, PostgreSQL expects large tables, and compiles each query for seconds.
+  if (source.options.type === 'postgres') await source.query(`ANALYZE ${tablesOf(source)}`);
+}
+
+function tablesOf({ entityMetadatas }: DataSource) {
+  const tables = entityMetadatas.filter(({ tableType }) =>
+    ['regular', 'junction'].includes(tableType),
+  );
+  return tables.map(({ tableName }) => tableName).join();
 }
 
 function dates(key: string, value: unknown) {

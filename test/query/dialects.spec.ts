@@ -18,7 +18,7 @@ import {
   TableInheritance,
 } from 'typeorm';
 import { start } from '../support/app.js';
-import { databases, sqljs } from '../support/databases.js';
+import { databases, isMySql, sqljs } from '../support/databases.js';
 import { ann, idsOf, viewing, visible } from './forum.js';
 
 describe.each(databases)('the SQL of a rule on $name', (database) => {
@@ -95,6 +95,27 @@ describe.each(databases)('the SQL of a rule on $name', (database) => {
       );
     });
   }
+
+  it('is not taken for a filter that differs from it only in case', async () => {
+    @Entity()
+    class Login {
+      @PrimaryColumn('int') id;
+      @Column('varchar', { collation: isMySql(database) ? 'utf8mb4_bin' : undefined }) name;
+    }
+    const app = await start({ database, entities: [Login] });
+    const logins = app.source.getRepository(Login);
+    await logins.insert([
+      { id: 1, name: 'ann' },
+      { id: 2, name: 'ANN' },
+    ]);
+    for (const name of ['ann', In(['ann']), In(['ann', null]), Not(Not('ann'))]) {
+      const gate = viewing(app, [{ name }, { id: 0 }]);
+      const builder = logins.createQueryBuilder('it').where('it.name = :name', { name: 'ANN' });
+      expect(await (await gate.scope('view', builder)).getMany()).toEqual([]);
+      expect(await logins.findBy(await gate.where('view', Login, { name: 'ANN' }))).toEqual([]);
+      expect(await visible(app, gate, Login)).toEqual([1]);
+    }
+  });
 
   it('lets a value that the enum lacks match nothing', async () => {
     const type = database.name === 'sql.js' ? 'simple-enum' : 'enum';

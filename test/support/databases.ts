@@ -21,8 +21,10 @@ function server(
     const database = `nestjs_can_${randomBytes(6).toString('hex')}`;
     await run(`CREATE DATABASE ${database}${type === 'postgres' ? '' : ' CHARACTER SET utf8mb4'}`);
     const own = Object.assign(new URL(url), { pathname: `/${database}` }).href;
+    // MySQL's own answers are right only where connection and column share a collation.
+    const charset = type === 'mysql' ? 'utf8mb4_0900_ai_ci' : 'utf8mb4';
     return {
-      options: type === 'postgres' ? { type, url: own } : { type, url: own, charset: 'utf8mb4' },
+      options: type === 'postgres' ? { type, url: own } : { type, url: own, charset },
       drop: () => run(`DROP DATABASE ${database}${type === 'postgres' ? ' WITH (FORCE)' : ''}`),
     };
   };
