@@ -23,6 +23,8 @@ export default {
   resolver: '<rootDir>/test/support/resolver.cjs',
   globalSetup: '<rootDir>/test/support/announce.cjs',
   maxWorkers: 2,
+  // A worker that has held a gigabyte may take longer to end than jest's half second, with nothing open.
+  workerGracefulExitTimeout: 10_000,
   testTimeout: 30_000,
   collectCoverage: process.env.CI === 'true',
   // The two left out are process entry points, which only the tests that spawn the bin can run.

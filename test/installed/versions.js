@@ -32,7 +32,7 @@ const AROUND_11 = {
 
 /** The lower ends of the peer ranges. Nest 12.0.0 itself asks for Nest 11. */
 export const OLDEST = {
-  11: { ...nest('11.0.0', CORE), 'reflect-metadata': '0.1.12', rxjs: '7.2.0', typeorm: '0.3.22' },
+  11: { ...nest('11.0.0', CORE), 'reflect-metadata': '0.1.12', rxjs: '7.2.0', typeorm: '0.3.25' },
   12: { ...nest('12.0.1', CORE), 'reflect-metadata': '0.2.0', rxjs: '7.2.0', typeorm: '1.0.0' },
 };
 
