@@ -28,7 +28,7 @@ export class Ambient {
   // One storage for both: on Node 20, each that is in use slows down every promise.
   private readonly storage = new AsyncLocalStorage<Frame>();
   /** Until a check has had an origin, none has to be looked for in the storage. */
-  private hasOrigins: boolean;
+  hasOrigins: boolean;
 
   constructor(
     /** The option `ambientUser`. */
@@ -59,7 +59,8 @@ export class Ambient {
 
   /** The origin of a check that starts now: that of the check around it, but for `manager`. */
   origin(manager?: object): Origin | undefined {
-    if (!manager && !this.hasOrigins) return this.running?.origin;
+    if (manager) this.hasOrigins = true;
+    if (!this.hasOrigins) return undefined;
     const outer = this.asker()?.origin ?? this.originIn(this.call()?.context);
     return manager ? { manager, context: outer?.context } : outer;
   }

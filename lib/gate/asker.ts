@@ -1,6 +1,5 @@
 import type { Ambient, Asker, Origin } from '../context/ambient.js';
 import type { MaybePromise } from '../context/maybe-promise.js';
-import { isPending } from '../context/pending-user.js';
 
 /** Stands for the user of the check that is asking a rule, else for that of the request. */
 export const CURRENT_USER = Symbol('current user');
@@ -20,9 +19,8 @@ export function askerOf(
     : { user, origin };
 }
 
-/** The user for a synchronous check. */
-export function userNow(ambient: Ambient, named: unknown): unknown {
-  if (named !== CURRENT_USER) return named;
+/** Who `CURRENT_USER` is, for a synchronous check. */
+export function currentUserNow(ambient: Ambient): unknown {
   const outer = ambient.asker();
   return outer ? outer.user : ambient.current().userNow();
 }
@@ -32,8 +30,7 @@ export function originOf(ambient: Ambient, given: Origin | undefined): Origin | 
   return given?.context ? given : ambient.origin(given?.manager);
 }
 
-export function assertResolved(user: unknown): void {
-  if (!isPending(user)) return;
+export function unresolved(user: unknown): Error {
   const kind = 'then' in (user as object) ? 'a promise' : 'an Observable';
-  throw new TypeError(`gate.forUser() was given ${kind}. Await the user first.`);
+  return new TypeError(`gate.forUser() was given ${kind}. Await the user first.`);
 }

@@ -65,10 +65,8 @@ export class Policies {
   forArgs(args: readonly unknown[]): PolicyRules | null {
     const subject = args[0];
     if (isModel(subject)) {
-      assertSettled(args[1]);
-      // The class would pick the policy, whose rule would find every property of the row unset.
-      if (isPending(args[1]))
-        throw new TypeError('The subject of a check is an Observable. Await its value first.');
+      // The class picks the policy, whose rule would find every property of such a row unset.
+      if (isPending(args[1])) throw unsettled(args[1]);
       return this.forModel(subject);
     }
     return typeof subject === 'object' && subject !== null ? this.forRecord(subject) : null;
@@ -221,6 +219,10 @@ function single(model: string, policies: readonly Class[]): Class | undefined {
 }
 
 export function assertSettled(subject: unknown): void {
-  if (isThenable(subject))
-    throw new TypeError('The subject of a check is a promise. Await the record first.');
+  if (isThenable(subject)) throw unsettled(subject);
+}
+
+function unsettled(subject: unknown): Error {
+  const kind = isThenable(subject) ? 'a promise' : 'an Observable';
+  return new TypeError(`The subject of a check is ${kind}. Await the record first.`);
 }

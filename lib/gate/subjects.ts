@@ -2,7 +2,7 @@ import type { Doubts } from '../context/doubts.js';
 import { isObject } from '../context/maybe-promise.js';
 import { kindOf } from '../context/messages.js';
 import { classOf } from '../context/providers.js';
-import { isModel, isSubmodel, nameOf } from '../query/entities.js';
+import { isModel, isSubmodel, type Model, nameOf } from '../query/entities.js';
 import type { Policies } from './policies.js';
 import { CLASS_ABILITIES } from './policy-rules.js';
 import type { Rule } from './rule.js';
@@ -25,9 +25,15 @@ export class Subjects {
   }
 
   inspect({ policy }: Rule, args: readonly unknown[]): void {
-    const [model, subject] = args;
+    const model = args[0];
+    const subject = args[1];
     // To name the policy itself is to say that this is meant.
     if (!policy || !isModel(model) || model === policy.type) return;
+    const type = isObject(subject) ? classOf(subject) : undefined;
+    if (type !== model && type !== Object) this.question(policy, model, subject);
+  }
+
+  private question(policy: NonNullable<Rule['policy']>, model: Model, subject: unknown): void {
     const isAboutRecord = RECORD_ABILITIES.has(policy.method);
     const source = `${policy.type.name}.${policy.method}`;
     const otherwise = (): string =>
@@ -47,7 +53,7 @@ export class Subjects {
     }
 
     const type = classOf(subject);
-    if (typeof type !== 'function' || type === model || type === Object) return;
+    if (typeof type !== 'function') return;
     if (CLASS_ABILITIES.has(policy.method) || !(isAboutRecord || isSubmodel(type, model))) return;
     const own = this.policies.forModel(type)?.type;
     if (!own || own === policy.type) return;

@@ -1,12 +1,13 @@
 import type { Asker, Origin } from '../context/ambient.js';
 import { andThen, type MaybePromise } from '../context/maybe-promise.js';
+import { isPending } from '../context/pending-user.js';
 import type { Manager } from '../query/managers.js';
 import type { Model } from '../query/entities.js';
 import { refusedUntilAwaited } from '../query/find-conditions.js';
 import type { FindOptionsWhere, SelectQueryBuilder } from '../query/typeorm.types.js';
 import type { Abilities, AbilityMap, Fitting, FittingAfter, Known } from './ability.types.js';
 import { abilityMaps } from './ability-maps.js';
-import { askerOf, assertResolved, originOf, userNow } from './asker.js';
+import { askerOf, CURRENT_USER, currentUserNow, originOf, unresolved } from './asker.js';
 import type { Decision } from './decision.js';
 import type { Evaluator } from './evaluator.js';
 import type { Ability } from './gate.js';
@@ -37,7 +38,7 @@ export class UserGate {
 
   /** Every check, for this user and not the request's. `null` is a guest. */
   forUser(user: unknown): UserGate {
-    assertResolved(user);
+    if (isPending(user)) throw unresolved(user);
     return new UserGate(this.evaluator, user, this.origin);
   }
 
@@ -220,9 +221,10 @@ export class UserGate {
     args: readonly unknown[],
     any: boolean,
   ): boolean {
-    const { evaluator } = this;
-    const user = userNow(evaluator.ambient, this.named);
-    const origin = originOf(evaluator.ambient, this.origin);
+    const { evaluator, named } = this;
+    const { ambient } = evaluator;
+    const user = named === CURRENT_USER ? currentUserNow(ambient) : named;
+    const origin = this.origin || ambient.hasOrigins ? originOf(ambient, this.origin) : undefined;
     return evaluator.test(user, abilities, args, any, evaluator.now, origin) === true;
   }
 

@@ -74,7 +74,7 @@ function otherKey(check: Check, { args }: PlannedCheck, { taken }: PlanContext):
   return args.flatMap(({ binding }) => {
     if (!binding || typeof binding.source === 'function' || taken.includes(binding)) return [];
     const { known, options } = binding.source;
-    const key = known?.key.field.column!;
+    const key = known?.key.field.column;
     if (!key || key.isPrimary || options.key !== undefined) return [];
     const { name, primaryColumns } = known.entity.metadata;
     const param = binding.param.split('.').at(-1)!;

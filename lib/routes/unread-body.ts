@@ -39,7 +39,9 @@ export async function needsBody(
   work: (isFutile: () => boolean) => unknown,
 ): Promise<boolean> {
   let isNeeded = false;
-  const restores = PARTS.map((name) => watch(request, name, () => (isNeeded = true)));
+  // On Fastify, `file` and `files` are methods, with which the check reads the form by itself.
+  const parts = PARTS.filter((name) => typeof Reflect.get(request, name) !== 'function');
+  const restores = parts.map((name) => watch(request, name, () => (isNeeded = true)));
   try {
     await work(() => isNeeded);
   } catch (error) {

@@ -136,3 +136,20 @@ describe.each(platforms)('a check on a multipart body on %s', (platform) => {
     await app.as(ann).post('/').set('replay', '1').send({}).expect(201, { replayed: true });
   });
 });
+
+it('a check sees a form that Fastify has attached to the body', async () => {
+  @Controller()
+  class FilesController {
+    @Post()
+    @Can('store', folder)
+    store() {}
+  }
+  const app = await start({
+    platform: 'fastify',
+    controllers: [FilesController],
+    authorization: { gates: { store: (_user, name: string) => name !== 'secret' } },
+    configure: (nest) => nest.register(multipart, { attachFieldsToBody: 'keyValues' }),
+  });
+  await app.as(ann).post('/').field('folder', 'secret').expect(403);
+  await app.as(ann).post('/').field('folder', 'public').expect(201);
+});

@@ -4,7 +4,7 @@ import { DataSource, type DataSourceOptions } from 'typeorm';
 export interface Database {
   name: 'sql.js' | 'PostgreSQL' | 'MariaDB' | 'MySQL';
   /** Makes an empty database of its own on the server. */
-  create(): Promise<{ options: DataSourceOptions; drop(): Promise<void> }>;
+  create(): Promise<{ options: DataSourceOptions; drop: () => Promise<void> }>;
 }
 
 function server(
