@@ -43,7 +43,9 @@ export function closeBuilder(
 function restrict(map: ExpressionMap, all: Restriction[]): Restriction[] {
   let own = map.extraAppendedAndWhereCondition;
   Object.defineProperty(map, 'extraAppendedAndWhereCondition', {
-    set: (condition: string) => void (own = condition),
+    set(condition: string) {
+      own = condition;
+    },
     get() {
       const parts = all.map((one) => (map.aliasNamePrefixingEnabled ? one.read : one.write()));
       return (own ? [own, ...parts] : parts).map((part) => `(${part})`).join(' AND ');

@@ -163,9 +163,8 @@ describe.each(databases)('the SQL of a rule on $name', (database) => {
     expect(idsOf(await switches.findBy(conditions))).toEqual([false]);
     expect(() => ({ ...conditions[0] })).toThrow('cannot be spread');
     // TypeORM 0.3 cannot carry it into a write.
-    await switches
-      .delete(conditions)
-      .catch(({ message }) => expect(message).toContain('Use gate.scope()'));
+    const deleting = async () => switches.delete(conditions);
+    await deleting().catch(({ message }) => expect(message).toContain('Use gate.scope()'));
     expect(idsOf(await switches.find())).toContain(true);
   });
 });
