@@ -101,7 +101,7 @@ const pages =
     ? process.argv.slice(2)
     : [
         'README.md',
-        ...readdirSync('docs', { recursive: true })
+        ...readdirSync('docs', { recursive: true, encoding: 'utf8' })
           .filter((name) => name.endsWith('.md'))
           .map((name) => `docs/${name}`),
       ];

@@ -6,7 +6,7 @@ import { checkout, locked, readJson } from './project.js';
 import { SUITES } from './versions.js';
 import { onNode, packed, project } from './workspace.js';
 
-const NO_SERVERS = { POSTGRES_URL: undefined, MARIADB_URL: undefined, MYSQL_URL: undefined };
+const SERVERS = ['POSTGRES_URL', 'MARIADB_URL', 'MYSQL_URL'];
 
 const TOOLS =
   /^(@arethetypeswrong\/cli|@nestjs\/cli|oxlint.*|playwright-core|prettier|publint|tstyche)$/;
@@ -76,7 +76,8 @@ export function runSuite(name, args) {
   const workers = args.some((arg) => /^(-i|-w|--maxWorkers|--runInBand)/.test(arg))
     ? []
     : ['--maxWorkers=2'];
+  const unset = SERVERS.filter((one) => !servers.includes(one)).map((one) => [one, undefined]);
   installSuite(name, SUITES[name])
-    .with({ ...onNode(node), ...(servers ? {} : NO_SERVERS) })
+    .with({ ...onNode(node), ...Object.fromEntries(unset) })
     .node([...flags, 'node_modules/jest/bin/jest.js', ...workers, ...args]);
 }

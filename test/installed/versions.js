@@ -38,14 +38,14 @@ export const OLDEST = {
 
 /**
  * The runs of the whole suite. Each is slow, so each stands for a Node, a Nest and a TypeORM at once.
- * `servers` keeps the database servers that the environment names; without it there is only sql.js.
+ * Each has sql.js, and shares out the `servers`, so that both lines of TypeORM meet all of them.
  * `force` overrules packages that only the tests use, and that ask for newer peers than we do.
  */
 export const SUITES = {
   'oldest-11': {
     node: NODE[20],
     type: 'commonjs',
-    servers: true,
+    servers: ['POSTGRES_URL', 'MARIADB_URL'],
     force: true,
     versions: {
       ...AROUND_11,
@@ -58,7 +58,7 @@ export const SUITES = {
   'newest-11': {
     node: NODE[22],
     type: 'commonjs',
-    servers: true,
+    servers: ['MYSQL_URL'],
     versions: {
       ...AROUND_11,
       ...nest('11.2.12', WHOLE),
@@ -74,7 +74,7 @@ export const SUITES = {
   'oldest-12': {
     node: NODE[24],
     type: 'module',
-    servers: true,
+    servers: ['POSTGRES_URL'],
     force: true,
     versions: {
       ...nest('12.0.1', WHOLE),
