@@ -4,7 +4,7 @@ import { Repository } from 'typeorm';
 import { User } from './user.js';
 
 import { APP_GUARD } from '@nestjs/core';
-import { AuthGuard, PassportStrategy } from '@nestjs/passport';
+import { AuthGuard, PassportModule, PassportStrategy } from '@nestjs/passport';
 import { ExtractJwt, Strategy } from 'passport-jwt';
 
 @Injectable()
@@ -31,7 +31,8 @@ export class OptionalJwtGuard extends AuthGuard('jwt') {
 }
 
 @Module({
-  imports: [TypeOrmModule.forFeature([User])],
+  // Nest 12.0 cannot create a subclass of AuthGuard without PassportModule's options.
+  imports: [PassportModule.register({}), TypeOrmModule.forFeature([User])],
   providers: [JwtStrategy, { provide: APP_GUARD, useClass: OptionalJwtGuard }],
 })
 export class AuthModule {}
