@@ -15,9 +15,9 @@ import type {
 } from './authorization.options.js';
 import { BOUND_RECORDS } from './binding/param-binding.pipe.js';
 import { RouteBindings } from './binding/route-bindings.js';
-import { assertKnownOptions } from './context/messages.js';
-import { GateService } from './gate/gate.service.js';
-import { CanGuard, ENFORCER } from './routes/can.guard.js';
+import { GateService } from './gate/asking/gate.service.js';
+import { CanGuard, ENFORCER } from './routes/declare/can.guard.js';
+import { assertKnownOptions } from './support/messages.js';
 
 const OPTIONS = Symbol('AuthorizationOptions');
 

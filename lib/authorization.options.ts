@@ -1,10 +1,10 @@
 import type { ExecutionContext, FactoryProvider, ModuleMetadata, Type } from '@nestjs/common';
 import type { BindingResolver } from './binding/binding-options.js';
-import { assertKnownOptions, kindOf } from './context/messages.js';
-import { type Decision, isDecision } from './gate/decision.js';
-import type { Gate, GateClass, GateRule } from './gate/gate.js';
-import type { Model } from './query/entities.js';
-import type { GetManager } from './query/managers.js';
+import type { GetManager } from './conditions/manager.js';
+import type { Model } from './conditions/model.js';
+import { type Decision, isDecision } from './gate/answers/decision.js';
+import type { Gate, GateClass, GateRule } from './gate/answers/gate.js';
+import { assertKnownOptions, kindOf } from './support/messages.js';
 
 /** The options that `forRootAsync` takes from its factory. */
 export interface AuthorizationOptions {

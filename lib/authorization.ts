@@ -1,37 +1,43 @@
 import type {
-  CanActivate,
   HttpServer,
   OnApplicationBootstrap,
   OnApplicationShutdown,
   OnModuleInit,
 } from '@nestjs/common';
-import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { assertOptions, type AuthorizationOptions } from './authorization.options.js';
 import type { BindingResolver } from './binding/binding-options.js';
 import { RouteBindings } from './binding/route-bindings.js';
-import { Ambient } from './context/ambient.js';
-import { Calls } from './context/calls.js';
-import { Doubts } from './context/doubts.js';
-import { type Class, isClass, providersOf } from './context/providers.js';
-import { runningApps } from './gate/authorizable.js';
-import { Decision } from './gate/decision.js';
-import { Evaluator } from './gate/evaluator.js';
-import { GateService } from './gate/gate.service.js';
-import { Instances } from './gate/instances.js';
-import { Policies } from './gate/policies.js';
-import { Rules } from './gate/rules.js';
-import { Subjects } from './gate/subjects.js';
-import { UnknownAbilities } from './gate/unknown-abilities.js';
-import { Entities, type Model } from './query/entities.js';
-import { Managers } from './query/managers.js';
-import { CanGuard } from './routes/can.guard.js';
-import { Enforcer } from './routes/enforcer.js';
-import { rendersView } from './routes/nest-metadata.js';
-import { describeForOpenApi } from './routes/open-api.js';
-import { Plans } from './routes/plans.js';
-import { mayWaitForBody } from './routes/prepare.js';
-import { beforeResponse } from './routes/unread-body.js';
-import { registerHandlebarsHelpers } from './routes/view-helpers.js';
+import { Ambient } from './calls/ambient.js';
+import { Calls } from './calls/calls.js';
+import type { Model } from './conditions/model.js';
+import { Decision } from './gate/answers/decision.js';
+import { GateService } from './gate/asking/gate.service.js';
+import { Evaluator } from './gate/evaluator/evaluator.js';
+import { runningApps } from './gate/rules/authorizable.js';
+import { Instances } from './gate/rules/instances.js';
+import { Policies } from './gate/rules/policies.js';
+import { Rules } from './gate/rules/rules.js';
+import { Subjects } from './gate/rules/subjects.js';
+import { UnknownAbilities } from './gate/rules/unknown-abilities.js';
+import { describeForOpenApi } from './integrations/open-api.js';
+import { addViewHelpers, registerHandlebarsHelpers } from './integrations/view-helpers.js';
+import {
+  addGlobalGuard,
+  type Modules,
+  precedeGlobalInterceptors,
+  providersOf,
+  replacementOf,
+  type Settings,
+} from './nest/container.js';
+import { rendersView } from './nest/handlers.js';
+import { CanGuard } from './routes/declare/can.guard.js';
+import { Enforcer } from './routes/enforce/enforcer.js';
+import { mayWaitForBody } from './routes/enforce/prepare.js';
+import { beforeResponse } from './routes/enforce/unread-body.js';
+import { Plans } from './routes/plan/plans.js';
+import { type Class, isClass } from './support/classes.js';
+import { Doubts } from './support/doubts.js';
+import { TypeOrmStore } from './typeorm/store.js';
 
 /** The parts of one app, put together, from its start to its shutdown. */
 export class Authorization implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
@@ -41,12 +47,13 @@ export class Authorization implements OnModuleInit, OnApplicationBootstrap, OnAp
   readonly bindings = new RouteBindings();
   readonly enforcer: Enforcer;
   private readonly plans: Plans;
+  private readonly store: TypeOrmStore;
 
   constructor(
     private readonly options: AuthorizationOptions,
     policies: readonly Class[],
-    private readonly modules: ModulesContainer,
-    private readonly config: ApplicationConfig,
+    private readonly modules: Modules,
+    private readonly settings: Settings,
   ) {
     assertOptions(options);
     if (providersOf(modules).filter(({ token }) => token === Authorization).length > 1) {
@@ -57,15 +64,13 @@ export class Authorization implements OnModuleInit, OnApplicationBootstrap, OnAp
     const { getManager } = options;
     const doubts = new Doubts(options.strict ?? false);
     const ambient = new Ambient(options.ambientUser ?? true, getManager !== undefined);
-    const entities = new Entities(modules, getManager !== undefined);
-    const managers = new Managers(entities, getManager);
+    const store = (this.store = new TypeOrmStore(modules, getManager));
     const instances = new Instances(modules);
-    const rules = new Rules(new Policies(policies, instances, entities, doubts), instances);
+    const rules = new Rules(new Policies(policies, instances, store, doubts), instances);
     this.calls = new Calls(options.getUser, ambient);
     this.evaluator = new Evaluator(
       rules,
-      entities,
-      managers,
+      store,
       ambient,
       new UnknownAbilities(rules, options.dynamicAbilities ?? [], doubts),
       new Subjects(rules.policies, doubts.apart()),
@@ -81,43 +86,40 @@ export class Authorization implements OnModuleInit, OnApplicationBootstrap, OnAp
     }
 
     const setup = {
-      entities,
-      managers,
+      lookups: store.lookups,
       haveOtherPolicies: (a: Model, b: Model) => rules.policies.differ(a, b),
       bindings: this.bindings,
       scopeBindings: options.scopeBindings ?? false,
     };
-    this.plans = new Plans(modules, config, setup, this.evaluator, doubts);
-    this.enforcer = new Enforcer(this.plans, this.calls, this.evaluator);
+    this.plans = new Plans(modules, settings, setup, this.evaluator, doubts);
+    this.enforcer = new Enforcer(this.plans, this.calls, this.evaluator, addViewHelpers);
     describeForOpenApi(this.plans);
     // No other global guard has been added yet, so this one is the first.
-    if (ambient.isOn) config.addGlobalGuard(this.calls);
-    runningApps.add(this);
+    if (ambient.isOn) addGlobalGuard(settings, this.calls);
+    runningApps.add(this.evaluator);
   }
 
   /** Hooks into the HTTP server, after the app has added its global enhancers and before its routes. */
   attach(server: HttpServer): void {
     this.calls.attach(server);
-    const interceptors = this.config.getGlobalInterceptors();
-    const hasAny = interceptors.length + this.config.getGlobalRequestInterceptors().length > 0;
-    if (hasAny && interceptors[0] !== beforeResponse && this.plans.handlers.some(mayWaitForBody))
-      interceptors.unshift(beforeResponse);
+    if (this.plans.handlers.some(mayWaitForBody))
+      precedeGlobalInterceptors(this.settings, beforeResponse);
   }
 
   /** Meets the data sources before other modules' hooks load records from them. */
   onModuleInit(): void {
-    this.evaluator.entities.refresh();
+    this.store.refresh();
   }
 
   async onApplicationBootstrap(): Promise<void> {
     try {
-      this.evaluator.entities.refresh();
+      this.store.refresh();
       this.evaluator.rules.verify();
-      this.enforcer.override = this.overriddenGuard();
+      this.enforcer.override = replacementOf(this.modules, CanGuard);
       this.enforcer.watchScopedControllers();
       this.plans.start(this.options.requireAuthorization ?? false);
     } catch (error) {
-      runningApps.delete(this);
+      runningApps.delete(this.evaluator);
       throw error;
     }
     if (this.plans.handlers.some(({ method }) => rendersView(method)))
@@ -125,14 +127,8 @@ export class Authorization implements OnModuleInit, OnApplicationBootstrap, OnAp
   }
 
   onApplicationShutdown(): void {
-    runningApps.delete(this);
+    runningApps.delete(this.evaluator);
     this.evaluator.feed.close();
     this.evaluator.ambient.close();
-  }
-
-  private overriddenGuard(): CanActivate | undefined {
-    const host = [...this.modules.values()].find(({ providers }) => providers.has(Authorization))!;
-    const guard = host.injectables.get(CanGuard)!;
-    return guard.metatype === CanGuard ? undefined : (guard.instance as CanActivate);
   }
 }

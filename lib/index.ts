@@ -10,18 +10,23 @@ export { ParamBinding } from './binding/param-binding.pipe.js';
 export { RouteBindings } from './binding/route-bindings.js';
 export { RouteKey } from './binding/route-key.decorator.js';
 
-export type { AbilityMap, Gates } from './gate/ability.types.js';
-export { AllowGuest } from './gate/allow-guest.decorator.js';
-export { Authorizable } from './gate/authorizable.js';
-export { type Condition, where } from './gate/condition.js';
-export { AuthorizationException, Decision } from './gate/decision.js';
-export type { DecisionEvent } from './gate/decision-feed.js';
-export { type Ability, Gate } from './gate/gate.js';
-export { GateService } from './gate/gate.service.js';
-export { type HasPolicy, Policy, UsePolicy } from './gate/policy.decorator.js';
-export type { Explanation, UserGate } from './gate/user-gate.js';
+export type { AbilityMap, Gates } from './gate/answers/ability.types.js';
+export { AllowGuest } from './gate/rules/allow-guest.decorator.js';
+export { Authorizable } from './gate/rules/authorizable.js';
+export { type Condition, where } from './gate/answers/condition.js';
+export { AuthorizationException, Decision } from './gate/answers/decision.js';
+export type { DecisionEvent } from './gate/evaluator/decision-feed.js';
+export { type Ability, Gate } from './gate/answers/gate.js';
+export { GateService } from './gate/asking/gate.service.js';
+export { type HasPolicy, Policy, UsePolicy } from './gate/rules/policy.decorator.js';
+export type { Explanation, UserGate } from './gate/asking/user-gate.js';
 
-export { AuthorizeResource, Can, CanAny, SkipAuthorization } from './routes/can.decorator.js';
-export { CanGuard } from './routes/can.guard.js';
-export { type FromRequest, fromRequest } from './routes/from-request.js';
-export { type RecordOf, recordOf } from './routes/record-of.js';
+export {
+  AuthorizeResource,
+  Can,
+  CanAny,
+  SkipAuthorization,
+} from './routes/declare/can.decorator.js';
+export { CanGuard } from './routes/declare/can.guard.js';
+export { type FromRequest, fromRequest } from './routes/declare/from-request.js';
+export { type RecordOf, recordOf } from './routes/declare/record-of.js';

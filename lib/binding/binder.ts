@@ -1,11 +1,10 @@
-import { isObject } from '../context/maybe-promise.js';
-import { quote, quoteAll, suggest } from '../context/messages.js';
-import { type Class, classOf } from '../context/providers.js';
-import { canonical, isSubmodel, type Model, nameOf } from '../query/entities.js';
+import type { Lookups, Target } from '../conditions/lookup.js';
+import { canonical, isSubmodel, type Model, nameOf } from '../conditions/model.js';
+import { type Class, classOf } from '../support/classes.js';
+import { isObject } from '../support/maybe-promise.js';
+import { quote, quoteAll, suggest } from '../support/messages.js';
 import type { Binding } from './binding.js';
 import { type BindingOptions, type BindingResolver, checkOptions } from './binding-options.js';
-import { modelNamed, type Store, targetBeside, targetOf } from './entity-choice.js';
-import { EntityLookup, type Target } from './entity-lookup.js';
 import type { RouteBindings } from './route-bindings.js';
 
 const VAGUE_TYPES: unknown[] = [Object, String, Number, Boolean, Array, Promise, Function];
@@ -21,7 +20,8 @@ export interface Wish {
 }
 
 /** What the app says about all parameters. */
-export interface BindingSetup extends Store {
+export interface BindingSetup {
+  readonly lookups: Lookups;
   readonly bindings: RouteBindings;
   readonly scopeBindings: boolean;
   /** Whether each of two models has a policy, and not the same. */
@@ -88,7 +88,7 @@ export class Binder {
     const declared = options.entity ?? wish?.type;
     if (explicit?.resolver) return this.bindFunction(param, declared, explicit.resolver, options);
 
-    const model = declared ?? modelNamed(this.setup, param);
+    const model = declared ?? this.setup.lookups.named(param);
     if (!model) {
       if (!wish) return undefined;
       throw new Error(
@@ -97,11 +97,7 @@ export class Binder {
           'or bind it with RouteBindings.',
       );
     }
-    const binding = this.bindEntity(
-      param,
-      targetOf(this.setup, model, options.dataSource),
-      options,
-    );
+    const binding = this.bindEntity(param, this.setup.lookups.targetOf(model, options), options);
     // An explicit binding serves every route, so its relation may be meant for the nested ones.
     const nestsElsewhere = scopeBindings || explicit?.options.parent;
     if (!binding.parent && (nestsElsewhere ? own : options).relation !== undefined) {
@@ -136,11 +132,10 @@ export class Binder {
   }
 
   private bindEntity(param: string, target: Target, options: BindingOptions): Binding {
-    const { entities, managers } = this.setup;
     const { parent: name, outer } = this.nesting(param, options);
     const parent = name === undefined ? undefined : this.bindParent(name, target, options);
     const owner = parent && this.targetOfParent(parent, target);
-    const source = new EntityLookup(target, options, owner, entities, managers);
+    const source = this.setup.lookups.lookup(target, options, owner);
     return { param, model: target.model, source, missing: options.missing, parent, outer };
   }
 
@@ -164,24 +159,19 @@ export class Binder {
 
   /** The handler may take only the child, and call the parent `author` or `userId`. */
   private impliedTarget(name: string, child: Target, relation: string | undefined): Target {
-    const { entity } = child;
+    const { lookups } = this.setup;
     const stem = name.replace(/[-_]?id$/i, '');
-    const related = [relation ?? name, stem]
-      .map((path) => entity?.metadata.findRelationWithPropertyPath(path))
-      .find((found) => found !== undefined)?.inverseEntityMetadata;
-    const beside =
-      entity && this.setup.entities.in(entity.source).find(({ metadata }) => metadata === related);
-    const model = beside?.model ?? modelNamed(this.setup, stem);
-    if (model) return targetBeside(this.setup, model, child);
+    const model = lookups.across(child, [relation ?? name, stem]) ?? lookups.named(stem);
+    if (model) return this.setup.lookups.targetBeside(model, child);
     throw new Error(
       `the parent ${quote(name)} is not bound to an entity. Bind it with bindings.model(), or set relation.`,
     );
   }
 
   private targetOfParent({ param, model, source }: Binding, child: Target): Target {
-    if (typeof source !== 'function' && !this.setup.managers.isPerCall) return source.target;
-    const known = model ?? modelNamed(this.setup, param);
-    if (known) return targetBeside(this.setup, known, child);
+    if (typeof source !== 'function' && !this.setup.lookups.isPerCall) return source.target;
+    const known = model ?? this.setup.lookups.named(param);
+    if (known) return this.setup.lookups.targetBeside(known, child);
     throw new Error(
       `the parent ${quote(param)} is found by a function, so its entity is unknown. Take it as a typed parameter too.`,
     );

@@ -1,7 +1,7 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { assertKnownOptions, kindOf } from '../context/messages.js';
-import { isModel, type Model } from '../query/entities.js';
-import type { DataSource, FindOptionsRelations } from '../query/typeorm.types.js';
+import { isModel, type Model } from '../conditions/model.js';
+import type { DataSource, FindOptionsRelations } from '../conditions/typeorm.types.js';
+import { assertKnownOptions, kindOf } from '../support/messages.js';
 
 /** Finds a parameter's record. `null` and `undefined` give 404. */
 export type BindingResolver = (value: string, context: ExecutionContext) => unknown;

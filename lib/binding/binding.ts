@@ -1,6 +1,6 @@
-import type { Model } from '../query/entities.js';
+import type { Lookup } from '../conditions/lookup.js';
+import type { Model } from '../conditions/model.js';
 import type { BindingResolver } from './binding-options.js';
-import type { EntityLookup } from './entity-lookup.js';
 
 /** How one parameter of one handler becomes a record. */
 export interface Binding {
@@ -9,7 +9,7 @@ export interface Binding {
   readonly isPath?: boolean;
   /** What its records are, where that is known. */
   readonly model: Model | undefined;
-  readonly source: EntityLookup | BindingResolver;
+  readonly source: Lookup | BindingResolver;
   readonly missing: BindingResolver | undefined;
   /** Throws if what the app's own function found is not what the handler takes. */
   readonly verify?: (record: unknown) => void;

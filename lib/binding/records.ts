@@ -1,8 +1,8 @@
 import { type ExecutionContext, NotFoundException } from '@nestjs/common';
-import { andThen } from '../context/maybe-promise.js';
-import { fieldOf, type Transport } from '../context/transport.js';
+import { fieldOf, type Transport } from '../calls/transport.js';
+import { andThen } from '../support/maybe-promise.js';
+import { isLongerThan } from '../support/values.js';
 import type { Binding } from './binding.js';
-import { isLongerThan } from './key-parser.js';
 
 const LONGEST_TEXT = 1024;
 
@@ -56,11 +56,11 @@ export class Records {
   private find(binding: Binding, text: string): unknown {
     const { source, parent } = binding;
     if (typeof source === 'function') return source(text, this.context);
-    return andThen(source.search(this.context), ({ finder, manager }) => {
-      const value = finder.key.parse(text);
+    return andThen(source.search(this.context), (search) => {
+      const value = search.parse(text);
       if (value === undefined) return null;
-      if (!parent) return finder.find(value, undefined, manager);
-      return this.parentOf(binding, parent).then((owner) => finder.find(value, owner, manager));
+      if (!parent) return search.find(value, undefined);
+      return this.parentOf(binding, parent).then((owner) => search.find(value, owner));
     });
   }
 
@@ -70,7 +70,7 @@ export class Records {
     // Text that is no key has cost no query so far, but it must not get past a missing parent.
     if (parent) await this.parentOf(binding, parent);
     const record = await missing(text, this.context);
-    if (typeof source !== 'function') (await source.search(this.context)).finder.adopt(record);
+    if (typeof source !== 'function') (await source.search(this.context)).adopt(record);
     return record;
   }
 

@@ -1,5 +1,5 @@
-import { kindOf, quote } from '../context/messages.js';
-import { isModel, type Model } from '../query/entities.js';
+import { isModel, type Model } from '../conditions/model.js';
+import { kindOf, quote } from '../support/messages.js';
 import { type BindingOptions, type BindingResolver, checkOptions } from './binding-options.js';
 
 /** What the app has said about a parameter's name. */

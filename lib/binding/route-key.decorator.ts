@@ -1,4 +1,4 @@
-import type { Model } from '../query/entities.js';
+import type { Model } from '../conditions/model.js';
 
 const ROUTE_KEY = 'nestjs-can:route-key';
 

@@ -1,5 +1,5 @@
 // The process in which route:list loads an app. `main.ts` starts and ends it.
-import { messageOf } from '../context/messages.js';
+import { messageOf } from '../support/messages.js';
 import type { ListedRoute } from './listed-route.js';
 import { loadRoutes } from './load-routes.js';
 

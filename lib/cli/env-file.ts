@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { parseEnv } from 'node:util';
-import { quote } from '../context/messages.js';
+import { quote } from '../support/messages.js';
 import { isFile, readText } from './files.js';
 
 /** As with Node's own flag, a later file wins over an earlier one, and the environment over both. */

@@ -1,6 +1,6 @@
 import { existsSync, lstatSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, sep } from 'node:path';
-import { kindOf, messageOf } from '../context/messages.js';
+import { kindOf, messageOf } from '../support/messages.js';
 
 /** A file's text, in UTF-8 or, as PowerShell writes it, in UTF-16. */
 export function readText(file: string): string {

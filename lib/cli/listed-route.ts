@@ -1,20 +1,19 @@
-import { RequestMethod } from '@nestjs/common';
-import { HOST_METADATA, METHOD_METADATA, VERSION_METADATA } from '@nestjs/common/constants.js';
-import type { ModulesContainer } from '@nestjs/core';
 import { entityType } from '../binding/binder.js';
 import type { BindingOptions } from '../binding/binding-options.js';
 import { optionsOfPipe } from '../binding/param-binding.pipe.js';
 import { routeKeyOf } from '../binding/route-key.decorator.js';
-import { messageOf } from '../context/messages.js';
-import { type Class, classOf, lineageOf, type Provider } from '../context/providers.js';
-import { nameOf } from '../query/entities.js';
-import { findHandlers, type Handler, isForgotten } from '../routes/handlers.js';
-import { enhancersOf, modulePath, pathsOf, read } from '../routes/nest-metadata.js';
-import { describe, FROM_REQUEST } from '../routes/describe.js';
-import { isRecordOf } from '../routes/record-of.js';
-import { type Check, checksOf } from '../routes/resource.js';
-import { RouteParams, routeParamsOf } from '../routes/route-params.js';
-import { isPassportGuard, passportGuardName } from './passport-guards.js';
+import { nameOf } from '../conditions/model.js';
+import { addressOf, modulePath } from '../nest/addresses.js';
+import { globalGuardsOf, type Modules } from '../nest/container.js';
+import { enhancersOf } from '../nest/handlers.js';
+import { isPassportGuard, passportGuardName } from '../nest/passport.js';
+import { describe, FROM_REQUEST } from '../routes/declare/describe.js';
+import { isRecordOf } from '../routes/declare/record-of.js';
+import { findHandlers, type Handler, isForgotten } from '../routes/plan/handlers.js';
+import { type Check, checksOf } from '../routes/plan/resource.js';
+import { RouteParams, routeParamsOf } from '../routes/plan/route-params.js';
+import { type Class, classOf, lineageOf } from '../support/classes.js';
+import { messageOf } from '../support/messages.js';
 
 /** One line of `route:list`, and one item of its JSON. */
 export interface ListedRoute {
@@ -41,20 +40,14 @@ export interface ListedBinding {
 }
 
 /** Reads the same metadata, through the same functions, as the running app. */
-export async function listRoutes(
-  modules: ModulesContainer,
-  appFile: string,
-): Promise<ListedRoute[]> {
-  const globalGuards = [...modules.values()]
-    .flatMap(({ providers, injectables }) => [...providers.values(), ...injectables.values()])
-    .filter(({ token }) => typeof token === 'string' && token.startsWith('APP_GUARD'))
-    .map(providedGuard);
+export async function listRoutes(modules: Modules, appFile: string): Promise<ListedRoute[]> {
+  const globalGuards = globalGuardsOf(modules).map(({ written }) => written);
   const handlers = findHandlers(modules);
   const names = new Map<unknown, string>();
   for (const guard of new Set([...globalGuards, ...handlers.flatMap(ownGuards)]))
     names.set(guard, await guardName(guard, appFile));
   return handlers.flatMap((handler) => {
-    const { type, method, kind, label } = handler;
+    const { type, name, kind, label, provider } = handler;
     const params =
       kind === 'http'
         ? routeParamsOf(handler, '', modules)
@@ -63,14 +56,18 @@ export async function listRoutes(
             true,
           );
     const checks = checksOrProblem(handler, params);
-    const [verb, paths] = addressOf(handler, modules);
-    const versions = read<unknown>(VERSION_METADATA, method) ?? read(VERSION_METADATA, type) ?? [];
+    const { verb, paths, versions, hosts } = addressOf(
+      kind,
+      type,
+      name,
+      modulePath(provider.module, modules),
+    );
     return paths.map((path): ListedRoute => ({
       transport: handler.contextType,
       method: verb,
       path,
-      versions: [versions].flat().map((one) => (typeof one === 'string' ? one : 'neutral')),
-      hosts: [read<string | RegExp>(HOST_METADATA, type) ?? []].flat().map(String),
+      versions,
+      hosts,
       handler: label,
       guards: guardsOf(handler, globalGuards, names),
       checks: checks.map((check) => ({ check: describe(check), declaredOn: check.place })),
@@ -86,32 +83,6 @@ function checksOrProblem(handler: Handler, params: RouteParams): Check[] {
   } catch (cause) {
     throw new Error(`${handler.label}: ${messageOf(cause)}`, { cause });
   }
-}
-
-function addressOf(
-  { kind, type, name, method, module }: Handler,
-  modules: ModulesContainer,
-): [method: string, paths: string[]] {
-  if (kind === 'http') {
-    const prefix = modulePath(module.metatype, modules);
-    const paths = pathsOf(type).flatMap((base) =>
-      pathsOf(method).map(
-        (path) => `/${prefix}/${base}/${path}`.replace(/\/+$|(?<=\/)\/+/g, '') || '/',
-      ),
-    );
-    return [RequestMethod[read<RequestMethod>(METHOD_METADATA, method)!], paths];
-  }
-  if (kind === 'graphql' || kind === 'graphql-field') {
-    const parent = [method, type]
-      .map((on) => read<string>('graphql:resolver_type', on))
-      .find(Boolean);
-    return ['GRAPHQL', [`${parent}.${read<string>('graphql:resolver_name', method) ?? name}`]];
-  }
-  const patterns = read<unknown>(kind === 'ws' ? 'message' : 'microservices:pattern', method);
-  const paths = [patterns]
-    .flat()
-    .map((one) => (typeof one === 'string' ? one : JSON.stringify(one)));
-  return [kind.toUpperCase(), paths];
 }
 
 function ownGuards({ type, method }: Handler): unknown[] {
@@ -134,12 +105,6 @@ function guardsOf(
     ...marked(globalGuards, kind === 'http' || kind === 'graphql'),
     ...marked(ownGuards(handler), kind !== 'graphql-field'),
   ];
-}
-
-/** Absent if only a factory knows it. */
-function providedGuard({ isAlias, inject, metatype, instance }: Provider): unknown {
-  if (isAlias && typeof inject![0] === 'function') return inject![0];
-  return inject ? undefined : (metatype ?? instance);
 }
 
 /** `mixin()`, and so Passport's `AuthGuard('jwt')`, names a class at random on every run. */

@@ -1,50 +1,9 @@
-import { createRequire } from 'node:module';
-import { pathToFileURL } from 'node:url';
-import type { ModulesContainer } from '@nestjs/core';
-import { isObject } from '../context/maybe-promise.js';
-import { routerTrees } from '../routes/nest-metadata.js';
+import { exportsOf, isModule, scan } from '../nest/scan.js';
 import { type ListedRoute, listRoutes } from './listed-route.js';
-
-type Core = typeof import('@nestjs/core');
-type Scanner = typeof import('@nestjs/core/scanner.js');
-type Inspector = typeof import('@nestjs/core/inspector/noop-graph-inspector.js');
 
 /** Imports a built root module, and reads its routes. No provider is created. */
 export async function loadRoutes(file: string): Promise<ListedRoute[]> {
   return listRoutes(await scan(rootModule(await exportsOf(file)), file), file);
-}
-
-/**
- * The first step of `NestFactory.create`, with the app's own copy of Nest. Preview mode would go
- * on to create GraphQL's providers, which run the app's factories and write its schema file.
- */
-async function scan(root: unknown, file: string): Promise<ModulesContainer> {
-  const require = createRequire(file);
-  const load = async <T>(name: string): Promise<T> =>
-    (await exportsOf(require.resolve(`@nestjs/core${name}`))) as T;
-  const { ApplicationConfig, MetadataScanner, NestContainer, RouterModule } = await load<Core>('');
-  const { DependenciesScanner } = await load<Scanner>('/scanner.js');
-  const { NoopGraphInspector } = await load<Inspector>('/inspector/noop-graph-inspector.js');
-
-  const config = new ApplicationConfig();
-  const container = new NestContainer(config);
-  const scanner = new DependenciesScanner(
-    container,
-    new MetadataScanner(),
-    NoopGraphInspector,
-    config,
-  );
-  await scanner.scan(root as Parameters<typeof scanner.scan>[0]);
-  const modules = container.getModules();
-  // Its constructor is what gives each module its path.
-  for (const routes of routerTrees(modules)) new RouterModule(modules, routes);
-  return modules;
-}
-
-async function exportsOf(file: string): Promise<Record<string, unknown>> {
-  const exports = (await import(pathToFileURL(file).href)) as Record<string, unknown>;
-  // Node cannot always tell the names that a CommonJS file exports.
-  return isObject(exports.default) ? { ...exports, ...exports.default } : exports;
 }
 
 function rootModule(exports: Record<string, unknown>): unknown {
@@ -56,12 +15,5 @@ function rootModule(exports: Record<string, unknown>): unknown {
     modules.size === 0
       ? 'it exports no Nest module'
       : 'it exports several modules, and none as AppModule or as the default',
-  );
-}
-
-function isModule(value: unknown): boolean {
-  return (
-    typeof value === 'function' &&
-    ['imports', 'controllers', 'providers'].some((key) => Reflect.hasMetadata(key, value))
   );
 }

@@ -1,9 +1,9 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { messageOf } from '../context/messages.js';
+import { messageOf } from '../support/messages.js';
 import { type Command, type Io, paint, PROJECT_OPTION, type Values } from './command.js';
 import { isWithin, staysWithin, wayTo } from './files.js';
-import { type Declared, declarationsIn, findDeclared, findUser, hasModel } from './models.js';
+import { declarationsIn, type Declared, findDeclared, findUser, hasModel } from './models.js';
 import { type Name, parseName } from './names.js';
 import { findProject, type Project } from './project.js';
 import { emptyPolicySource, gateSource, policySource } from './templates.js';

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { quote, quoteAll, suggest } from '../context/messages.js';
+import { quote, quoteAll, suggest } from '../support/messages.js';
 import { isFile, isFolder, readText, wayTo } from './files.js';
 import { wordsOf } from './names.js';
 import type { Project } from './project.js';

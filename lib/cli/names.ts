@@ -1,4 +1,4 @@
-import { quote } from '../context/messages.js';
+import { quote } from '../support/messages.js';
 
 const LONGEST_NAME = 100;
 const NAME = /^\p{L}[\p{ID_Continue}.-]*$/u;

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
-import { quote, quoteAll } from '../context/messages.js';
-import { fieldOf } from '../context/transport.js';
+import { fieldOf } from '../calls/transport.js';
+import { quote, quoteAll } from '../support/messages.js';
 import type { Io, Values } from './command.js';
 import { folderWith, isFile, readConfig } from './files.js';
 

@@ -1,5 +1,5 @@
-import { messageOf } from '../context/messages.js';
-import { columns } from '../context/table.js';
+import { messageOf } from '../support/messages.js';
+import { columns } from '../support/table.js';
 import { builtModule } from './built-module.js';
 import { type Command, type Io, paint, PROJECT_OPTION } from './command.js';
 import { loadEnvFiles } from './env-file.js';

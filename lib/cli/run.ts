@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
-import { messageOf, quote, suggest } from '../context/messages.js';
-import { columns } from '../context/table.js';
+import { messageOf, quote, suggest } from '../support/messages.js';
+import { columns } from '../support/table.js';
 import type { Command, Io, Values } from './command.js';
 import { makeGate, makePolicy } from './make.js';
 import { routeList } from './route-list.js';

@@ -1,5 +1,5 @@
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
-import { andThen, isObject } from '../context/maybe-promise.js';
+import { andThen, isObject } from '../support/maybe-promise.js';
 
 type User = object | string | number | null | undefined;
 

@@ -1,10 +1,10 @@
-import { isObject } from '../context/maybe-promise.js';
-import { assertKnownOptions, kindOf, messageOf } from '../context/messages.js';
-import { classOf } from '../context/providers.js';
-import { columns } from '../context/table.js';
-import type { Ability } from '../gate/gate.js';
-import type { GateService } from '../gate/gate.service.js';
-import { isModel, nameOf } from '../query/entities.js';
+import { isModel, nameOf } from '../conditions/model.js';
+import type { Ability } from '../gate/answers/gate.js';
+import type { GateService } from '../gate/asking/gate.service.js';
+import { classOf } from '../support/classes.js';
+import { isObject } from '../support/maybe-promise.js';
+import { assertKnownOptions, kindOf, messageOf } from '../support/messages.js';
+import { columns } from '../support/table.js';
 
 /** An object keyed by label, or an array whose items are labelled by their `name` or `id`. */
 type Labelled = Readonly<Record<string, unknown>> | readonly unknown[];

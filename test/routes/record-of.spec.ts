@@ -7,7 +7,7 @@ import { MessageBody, SubscribeMessage, WebSocketGateway } from '@nestjs/websock
 import { AuthorizeResource, Can, fromRequest, ParamBinding, recordOf } from 'nestjs-can';
 import { firstValueFrom, of } from 'rxjs';
 import { io } from 'socket.io-client';
-import { ask, graph } from '../context/graphql-app.js';
+import { ask, graph } from '../calls/graphql-app.js';
 import {
   DENIED,
   NOT_FOUND,
@@ -16,7 +16,7 @@ import {
   seen,
   UNAUTHENTICATED,
   userOf,
-} from '../context/transports.js';
+} from '../calls/transports.js';
 import { type App, platforms } from '../support/app.js';
 import { ann, blog, bob, guest, Post } from '../support/blog.js';
 

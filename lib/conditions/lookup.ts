@@ -1,0 +1,63 @@
+import type { ExecutionContext } from '@nestjs/common';
+import type { MaybePromise } from '../support/maybe-promise.js';
+import type { Field } from './field.js';
+import type { Model } from './model.js';
+
+/** The options of a binding that concern the store. */
+export interface LookupOptions {
+  readonly key?: string;
+  readonly relations?: object;
+  readonly withDeleted?: boolean;
+  readonly relation?: string;
+  readonly dataSource?: string | object;
+}
+
+/** A model whose records are looked up. A store adds where. */
+export interface Target {
+  readonly model: Model;
+}
+
+/** The column that a lookup goes by. */
+export interface LookupKey {
+  readonly name: string;
+  readonly kind: Field['kind'];
+  readonly members: readonly string[] | undefined;
+  /** Whether text shows another value than the column holds. */
+  readonly transforms: boolean;
+  /** The names of the primary key, unless this is part of it. */
+  readonly inPlaceOf: readonly string[];
+}
+
+/** One call's way to a record. */
+export interface Search {
+  /** The key that some text stands for, or `undefined` if it cannot be one. */
+  parse(text: string): unknown;
+  find(key: unknown, parent: object | undefined): Promise<object | null>;
+  /** Lets the model's policy answer for a record that has no class to go by. */
+  adopt(record: unknown): void;
+}
+
+/** Finds one model's records by a key, in whichever database a call belongs to. */
+export interface Lookup {
+  readonly target: Target;
+  readonly options: LookupOptions;
+  /** Absent if no database has the model at startup. */
+  readonly key: LookupKey | undefined;
+  /** The models that its records may be of. */
+  models(): Model[];
+  search(context: ExecutionContext): MaybePromise<Search>;
+}
+
+/** All that binding asks of a data layer. Each method throws, with the fix, if the set-up is wrong. */
+export interface Lookups {
+  /** Whether the database is known only once there is a call. */
+  readonly isPerCall: boolean;
+  /** The model that a parameter is named after, if any. */
+  named(param: string): Model | undefined;
+  targetOf(model: Model, options: LookupOptions): Target;
+  /** A parent, in its child's database if that has it. */
+  targetBeside(model: Model, child: Target): Target;
+  /** The model that the first of these relations leads to. */
+  across(child: Target, relations: readonly string[]): Model | undefined;
+  lookup(target: Target, options: LookupOptions, parent: Target | undefined): Lookup;
+}

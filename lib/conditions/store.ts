@@ -1,0 +1,76 @@
+import type { Asker, Origin } from '../calls/ambient.js';
+import type { MaybePromise } from '../support/maybe-promise.js';
+import type { Model } from './model.js';
+import type { Predicate } from './predicate.js';
+
+/** Whether a record satisfies a predicate, as the store that is asked has put it. */
+export interface Question {
+  readonly record: object;
+}
+
+/** Memory could not settle a condition. */
+export interface Unsettled {
+  /** Why, and what to do about it, as a sentence. */
+  readonly reason: string;
+  /** For the database. Absent if there is no one database to ask. */
+  readonly question?: Question;
+}
+
+/** One model's records in one database, or plain rows, which have none. */
+export interface Table {
+  /** Checks what `where()` was given. */
+  parse(conditions: unknown): Predicate;
+  /** Checks a record in memory. What that cannot settle is a question for `manager`. */
+  judge(predicate: Predicate, record: object, manager: object | undefined): boolean | Unsettled;
+}
+
+/** A table whose rows can be listed. */
+export interface StoredTable extends Table {
+  readonly model: Model;
+  /** Itself, and then the subclasses that share its rows. */
+  family(): readonly StoredTable[];
+  /** One predicate for all rows, from one for each of `family()`. */
+  byClass(predicates: readonly Predicate[]): Predicate;
+  /** Notes that a record is of this table, if its class cannot tell. */
+  adopt(record: object): void;
+}
+
+/** Where a record's row is. */
+export interface Site {
+  /** Several if it may be from any of several databases. */
+  readonly tables: readonly Table[];
+  readonly manager: object | undefined;
+  /** With several tables: how to choose one, as a sentence. */
+  readonly ambiguity?: string;
+}
+
+/** Gives the rows of a table that a list may hold. */
+export type RowsOf = (table: StoredTable, asker: Asker) => Promise<Predicate>;
+
+/** All that the gate asks of a data layer. */
+export interface Store {
+  /** The models of the databases that the app provides. */
+  models(): Model[];
+  /** What a record is, if its class cannot tell and the store has loaded it. */
+  modelOf(record: object): Model | undefined;
+  /** The manager for what `gate.using()` was given. */
+  managerOf(given: unknown): object;
+  /** `named` is the model that the caller named. Unless it `waits`, this gives no promise. */
+  siteOf(
+    record: object,
+    named: Model | undefined,
+    origin: Origin | undefined,
+    waits: boolean,
+  ): MaybePromise<Site>;
+  /** Answers questions in as few queries as it can. */
+  ask(questions: readonly Question[]): Promise<boolean[]>;
+  /** The work of `gate.where`. */
+  where(
+    model: unknown,
+    filter: unknown,
+    getAsker: () => MaybePromise<Asker>,
+    rowsOf: RowsOf,
+  ): Promise<object[]>;
+  /** The work of `gate.scope`. */
+  scope(builder: unknown, getAsker: () => MaybePromise<Asker>, rowsOf: RowsOf): Promise<void>;
+}

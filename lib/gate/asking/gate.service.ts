@@ -1,0 +1,58 @@
+import type { Observable } from 'rxjs';
+import type { GateArgs } from '../answers/ability.types.js';
+import type { Decision } from '../answers/decision.js';
+import type { Ability, Answer, Gate, GateClass, RuleOptions } from '../answers/gate.js';
+import type { DecisionEvent } from '../evaluator/decision-feed.js';
+import type { Evaluator } from '../evaluator/evaluator.js';
+import { CURRENT_USER } from './asker.js';
+import { UserGate } from './user-gate.js';
+
+type Reply = Answer | PromiseLike<Answer>;
+
+/** Defines gates and hooks, and checks abilities for the current request's user. */
+export class GateService extends UserGate {
+  /** Each decision about a record or a gate, from routes too. It costs nothing unobserved. */
+  readonly decisions$: Observable<DecisionEvent>;
+
+  /** @internal */
+  constructor(evaluator: Evaluator) {
+    super(evaluator, CURRENT_USER);
+    this.decisions$ = evaluator.feed.decisions$;
+  }
+
+  /** Defines a gate, or replaces the one of that name. */
+  define<Name extends string, User = unknown>(
+    name: Name,
+    rule: ((user: User, ...args: GateArgs<Name, never[]>) => Reply) | GateClass | Gate,
+    options?: RuleOptions,
+  ): this {
+    this.evaluator.rules.define(name, rule, options);
+    return this;
+  }
+
+  /** Runs before every rule; the first answer wins. Returns a function that removes the hook. */
+  before<User = unknown>(
+    hook: (user: User, ability: string, args: unknown[]) => Reply,
+    options?: RuleOptions,
+  ): () => void {
+    return this.evaluator.rules.hook('before', hook, options);
+  }
+
+  /** Runs after every rule, and answers if none has. Returns a function that removes the hook. */
+  after<User = unknown>(
+    hook: (
+      user: User,
+      ability: string,
+      result: boolean | Decision | null,
+      args: unknown[],
+    ) => Reply,
+    options?: RuleOptions,
+  ): () => void {
+    return this.evaluator.rules.hook('after', hook, options);
+  }
+
+  /** Whether every name is a gate. A policy's methods do not count. */
+  has(names: Ability | readonly Ability[]): boolean {
+    return [names].flat().every((name) => this.evaluator.rules.has(name));
+  }
+}

@@ -1,0 +1,263 @@
+import type { Asker, Origin } from '../../calls/ambient.js';
+import { isPending } from '../../calls/pending-user.js';
+import type { Manager } from '../../conditions/manager.js';
+import type { Model } from '../../conditions/model.js';
+import type { RowsOf } from '../../conditions/store.js';
+import type { FindOptionsWhere, SelectQueryBuilder } from '../../conditions/typeorm.types.js';
+import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
+import type {
+  Abilities,
+  AbilityMap,
+  Fitting,
+  FittingAfter,
+  Known,
+} from '../answers/ability.types.js';
+import type { Decision } from '../answers/decision.js';
+import type { Ability } from '../answers/gate.js';
+import type { Evaluator } from '../evaluator/evaluator.js';
+import { allowedRows } from '../evaluator/lists.js';
+import type { Mode } from '../evaluator/mode.js';
+import { abilityMaps } from './ability-maps.js';
+import { askerOf, CURRENT_USER, currentUserNow, originFor, unresolved } from './asker.js';
+import { authorizeInline, type InlineOptions, type InlineRule } from './inline.js';
+
+type Filter<T> = FindOptionsWhere<T> | readonly FindOptionsWhere<T>[] | null;
+
+/** A decision, and each rule and hook that ran on the way to it. */
+export interface Explanation {
+  decision: Decision;
+  steps: { source: string; result: boolean | Decision | null }[];
+}
+
+/** Every check, for one user. `gate.forUser(user)` gives one. */
+export class UserGate {
+  // Declared and not defined, which spares each forUser() an initializer.
+  /** @internal */
+  declare protected readonly evaluator: Evaluator;
+  declare private readonly named: unknown;
+  declare private readonly origin: Origin | undefined;
+
+  /** @internal */
+  constructor(evaluator: Evaluator, user: unknown, origin?: Origin) {
+    this.evaluator = evaluator;
+    this.named = user || null;
+    this.origin = origin;
+  }
+
+  /** Every check, for this user and not the request's. `null` is a guest. */
+  forUser(user: unknown): UserGate {
+    if (isPending(user)) throw unresolved(user);
+    return new UserGate(this.evaluator, user, this.origin);
+  }
+
+  /** Every check, through this manager or data source: within its transaction, if it has one. */
+  using(manager: Manager): UserGate {
+    const origin = { manager: this.evaluator.store.managerOf(manager) };
+    return new UserGate(this.evaluator, this.named, origin);
+  }
+
+  /** Whether every ability is allowed. Synchronous: it throws if a rule would have to wait. */
+  can<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): boolean {
+    return this.testNow(abilities, args, false);
+  }
+
+  /** The opposite of `can`. */
+  cannot<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): boolean {
+    return !this.testNow(abilities, args, false);
+  }
+
+  /** Whether any ability is allowed. Synchronous, like `can`. */
+  canAny<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): boolean {
+    return this.testNow(abilities, args, true);
+  }
+
+  /** Whether every ability is allowed. */
+  async allows<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): Promise<boolean> {
+    return this.test(abilities, args, false);
+  }
+
+  /** The same as `allows`. */
+  async check<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): Promise<boolean> {
+    return this.test(abilities, args, false);
+  }
+
+  /** Whether at least one ability is denied. */
+  async denies<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): Promise<boolean> {
+    return !(await this.test(abilities, args, false));
+  }
+
+  /** Whether any ability is allowed. */
+  async any<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): Promise<boolean> {
+    return this.test(abilities, args, true);
+  }
+
+  /** Whether every ability is denied. */
+  async none<A extends Ability, Args extends unknown[]>(
+    abilities: Abilities<A, Args>,
+    ...args: Fitting<A, Args>
+  ): Promise<boolean> {
+    return !(await this.test(abilities, args, true));
+  }
+
+  /** The decision, with its message, code and status. */
+  async inspect<A extends Ability, Args extends unknown[]>(
+    ability: Known<A, Args[0]>,
+    ...args: Fitting<A, Args>
+  ): Promise<Decision> {
+    return this.decide(ability, args, this.evaluator.waiting);
+  }
+
+  /** The decision if it allows. Throws `AuthorizationException` if not. */
+  async authorize<A extends Ability, Args extends unknown[]>(
+    ability: Known<A, Args[0]>,
+    ...args: Fitting<A, Args>
+  ): Promise<Decision> {
+    return (await this.decide(ability, args, this.evaluator.waiting)).authorize();
+  }
+
+  /** The decision, and each step that ran with its answer. */
+  async explain<A extends Ability, Args extends unknown[]>(
+    ability: Known<A, Args[0]>,
+    ...args: Fitting<A, Args>
+  ): Promise<Explanation> {
+    const steps: Explanation['steps'] = [];
+    const decision = await this.decide(ability, args, {
+      ...this.evaluator.waiting,
+      tracer: { start() {}, finish: (source, result) => steps.push({ source, result }) },
+    });
+    return { decision, steps };
+  }
+
+  /** Throws `AuthorizationException` unless the condition holds. No hook runs. */
+  allowIf<User = unknown>(
+    condition: InlineRule<User>,
+    options: InlineOptions = {},
+  ): Promise<Decision> {
+    return authorizeInline('allowIf', condition, options, this.evaluator.ambient, () =>
+      this.asker(),
+    );
+  }
+
+  /** Throws `AuthorizationException` if the condition holds. No hook runs. */
+  denyIf<User = unknown>(
+    condition: InlineRule<User>,
+    options: InlineOptions = {},
+  ): Promise<Decision> {
+    return authorizeInline('denyIf', condition, options, this.evaluator.ambient, () =>
+      this.asker(),
+    );
+  }
+
+  /** Find conditions for the records that the ability allows and that match `filter`. */
+  where<A extends Ability, T, Args extends unknown[]>(
+    ability: Known<A, T>,
+    model: Model<T>,
+    filter?: NoInfer<Filter<T>>,
+    ...args: FittingAfter<A, T, Args>
+  ): Promise<FindOptionsWhere<T>[]> {
+    const conditions = this.evaluator.store.where(
+      model,
+      filter,
+      () => this.asker(),
+      this.rowsOf(ability, args),
+    );
+    return conditions as Promise<FindOptionsWhere<T>[]>;
+  }
+
+  /** Restricts a query builder to the records that the ability allows, and returns it. */
+  async scope<A extends Ability, T extends object, Args extends unknown[]>(
+    ability: Known<A, T>,
+    builder: SelectQueryBuilder<T>,
+    ...args: FittingAfter<A, T, Args>
+  ): Promise<SelectQueryBuilder<T>> {
+    await this.evaluator.store.scope(builder, () => this.asker(), this.rowsOf(ability, args));
+    return builder;
+  }
+
+  /** Whether each ability is allowed, for each record. At most one query an ability. */
+  abilities<A extends Ability, T extends object, Args extends unknown[]>(
+    abilities: readonly Known<A, T>[],
+    records: readonly T[],
+    ...args: FittingAfter<A, T, Args>
+  ): Promise<AbilityMap<A>[]>;
+  /** Whether each ability is allowed, for plain rows of a model. */
+  abilities<A extends Ability, T>(
+    abilities: readonly Known<A, T>[],
+    model: Model<T>,
+    rows: readonly object[],
+    ...args: unknown[]
+  ): Promise<AbilityMap<A>[]>;
+  /** Whether each ability is allowed: `{ update: true, delete: false }`. */
+  abilities<A extends Ability, S = undefined, Args extends unknown[] = []>(
+    abilities: readonly Known<A, S>[],
+    subject?: S extends readonly unknown[] ? never : S,
+    ...args: FittingAfter<A, S, Args>
+  ): Promise<AbilityMap<A>>;
+  async abilities(
+    abilities: readonly Ability[],
+    ...args: unknown[]
+  ): Promise<AbilityMap<string> | AbilityMap<string>[]> {
+    if (!Array.isArray(abilities))
+      throw new TypeError(
+        "gate.abilities() takes an array of abilities, such as ['update', 'delete'].",
+      );
+    return abilityMaps(this.evaluator, await this.asker(), abilities as Ability[], args);
+  }
+
+  private rowsOf(ability: Ability, args: readonly unknown[]): RowsOf {
+    return (table, asker) => allowedRows(this.evaluator, asker, ability, table, args);
+  }
+
+  private asker(): MaybePromise<Asker> {
+    return askerOf(this.evaluator.ambient, this.named, this.origin);
+  }
+
+  private testNow(
+    abilities: Ability | readonly Ability[],
+    args: readonly unknown[],
+    any: boolean,
+  ): boolean {
+    const { evaluator, named } = this;
+    const { ambient } = evaluator;
+    const user = named === CURRENT_USER ? currentUserNow(ambient) : named;
+    const origin = this.origin || ambient.hasOrigins ? originFor(ambient, this.origin) : undefined;
+    return evaluator.test(user, abilities, args, any, evaluator.now, origin) === true;
+  }
+
+  private test(
+    abilities: Ability | readonly Ability[],
+    args: readonly unknown[],
+    any: boolean,
+  ): MaybePromise<boolean> {
+    const { evaluator } = this;
+    return andThen(this.asker(), ({ user, origin }) =>
+      evaluator.test(user, abilities, args, any, evaluator.waiting, origin),
+    );
+  }
+
+  private async decide(ability: Ability, args: readonly unknown[], mode: Mode): Promise<Decision> {
+    const { user, origin } = await this.asker();
+    return this.evaluator.decide(user, ability, args, mode, origin);
+  }
+}

@@ -1,0 +1,201 @@
+import {
+  type CallHandler,
+  type CanActivate,
+  type ExecutionContext,
+  HttpException,
+  type NestInterceptor,
+} from '@nestjs/common';
+import { catchError, from, isObservable, lastValueFrom, mergeMap, Observable } from 'rxjs';
+import type { Binding } from '../../binding/binding.js';
+import { Records } from '../../binding/records.js';
+import type { Asker } from '../../calls/ambient.js';
+import type { Call } from '../../calls/call.js';
+import type { Calls } from '../../calls/calls.js';
+import type { Transport } from '../../calls/transport.js';
+import { AuthorizationException } from '../../gate/answers/decision.js';
+import { UserGate } from '../../gate/asking/user-gate.js';
+import type { Evaluator } from '../../gate/evaluator/evaluator.js';
+import { enhancersOf, setEnhancers } from '../../nest/handlers.js';
+import type { Class } from '../../support/classes.js';
+import { andThen, inOrder, isObject, type MaybePromise } from '../../support/maybe-promise.js';
+import { CanGuard } from '../declare/can.guard.js';
+import type { PlannedCheck } from '../plan/plan-check.js';
+import type { Plans, Route } from '../plan/plans.js';
+import { replaced } from '../plan/startup-checks.js';
+import { type BoundRecords, mayWaitForBody, prepare } from './prepare.js';
+import { runCheck } from './run-check.js';
+import { assertSeen, hasUnreadBody, needsBody, postpone } from './unread-body.js';
+
+/** Runs one app's plans, on behalf of its guard, its pipe and its interceptor. */
+export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
+  /** A test's replacement for `CanGuard`. */
+  override: CanActivate | undefined;
+
+  constructor(
+    private readonly plans: Plans,
+    private readonly calls: Calls,
+    private readonly evaluator: Evaluator,
+    /** Gives a response's templates the gate. */
+    private readonly beforeRender: (response: object, gate: UserGate) => void,
+  ) {
+    for (const handler of plans.handlers) prepare(handler, this, calls.keepsUsers);
+  }
+
+  /** Startup cannot see whether a controller made for each request replaces its handlers. */
+  watchScopedControllers(): void {
+    for (const handler of this.plans.handlers) {
+      if (handler.checks.length === 0 || handler.provider.isStatic()) continue;
+      const guards = enhancersOf('guards', handler.type);
+      if (!guards.includes(CanGuard)) setEnhancers('guards', handler.type, [...guards, CanGuard]);
+      handler.provider.provide(CanGuard, this);
+    }
+  }
+
+  assertPlanned(context: ExecutionContext): void {
+    this.routeOf(context);
+  }
+
+  canActivate(context: ExecutionContext): MaybePromise<boolean> {
+    const route = this.routeOf(context);
+    if (!route) return true;
+    const call = this.calls.of(context, route.handler.transport);
+    if (this.plans.isReady) return this.decide(route, context, call);
+    return this.plans.whenReady().then(() => this.decide(route, context, call));
+  }
+
+  argument(type: Class, method: object, index: number, context: ExecutionContext): unknown {
+    const route = this.plans.find(type, method, context.getType())!;
+    const bound = this.plans.of(route).bound.get(index)!;
+    const records = this.recordsOf(route, context);
+    return reporting(route.handler.transport, () =>
+      'param' in bound ? records.record(bound) : allRecords(bound, records),
+    );
+  }
+
+  intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
+    const handler = this.plans.find(
+      context.getClass(),
+      context.getHandler(),
+      context.getType(),
+    )?.handler;
+    if (!handler || handler.kind === 'http') return next.handle();
+    const { transport } = handler;
+    const call = this.calls.ambient.isOn && this.calls.of(context, transport);
+    // Nest 11 subscribes to a handler's Observable later than it calls the handler.
+    const handle = (): Observable<unknown> =>
+      call
+        ? new Observable((subscriber) =>
+            this.calls.ambient.serve(call, () => next.handle().subscribe(subscriber)),
+          )
+        : next.handle();
+    // A handler without a check of its own may still ask the gate.
+    const result = this.plans.isReady
+      ? handle()
+      : from(this.plans.whenReady()).pipe(mergeMap(handle));
+    return result.pipe(
+      catchError(async (error: unknown) => {
+        throw error instanceof AuthorizationException ? await transport.refusal!(error) : error;
+      }),
+    );
+  }
+
+  private decide(route: Route, context: ExecutionContext, call: Call): MaybePromise<boolean> {
+    const { checks, rendersView, readsRequest } = this.plans.of(route);
+    const { transport } = route.handler;
+    if (checks.length === 0 && !rendersView) return true;
+    const records = this.openRecords(route, context);
+    const origin = this.calls.ambient.originIn(context);
+
+    const check = (user: unknown): MaybePromise<boolean> => {
+      if (rendersView)
+        this.beforeRender(context.getArgByIndex(1), new UserGate(this.evaluator, user, origin));
+      if (this.override && checks.length > 0) return answerOf(this.override, context);
+      const asker = { user, origin };
+      if (readsRequest && hasUnreadBody(context.getArgByIndex(0)))
+        return this.checkAroundBody(route, checks, asker, records, call);
+      return inOrder(checks, (one) => runCheck(one, asker, records, this.evaluator));
+    };
+    return this.calls.ambient.serve(call, () =>
+      reporting(transport, () => andThen(call.user(), check)),
+    );
+  }
+
+  /** Checks that need the body wait for the interceptors. The others still refuse before an upload. */
+  private async checkAroundBody(
+    { handler }: Route,
+    checks: readonly PlannedCheck[],
+    asker: Asker,
+    records: Records,
+    call: Call,
+  ): Promise<true> {
+    const request = records.context.getArgByIndex<object>(0);
+    const run = (check: PlannedCheck, isFutile?: () => boolean): MaybePromise<void> =>
+      runCheck(check, asker, records, this.evaluator, isFutile);
+    const waiting: PlannedCheck[] = [];
+    for (const check of checks) {
+      if (!check.readsRequest) await run(check);
+      else if (await needsBody(request, (isFutile) => run(check, isFutile))) waiting.push(check);
+    }
+    if (waiting.length === 0) return true;
+    const finish = async (): Promise<true> => {
+      assertSeen(request);
+      return this.calls.ambient.serve(call, () => inOrder(waiting, (check) => run(check)));
+    };
+    if (!mayWaitForBody(handler)) return finish();
+    postpone(request, finish);
+    return true;
+  }
+
+  /** Absent for a method that is no handler, which is an error in a class with checks. */
+  private routeOf(context: ExecutionContext): Route | undefined {
+    const type = context.getClass();
+    const route = this.plans.find(type, context.getHandler(), context.getType());
+    if (route || !this.plans.isChecked(type)) return route;
+    throw new Error(replaced(`${type.name}.${context.getHandler().name}`));
+  }
+
+  private openRecords(
+    { handler: { transport }, records: open }: Route,
+    context: ExecutionContext,
+  ): Records {
+    const records = new Records(context, transport);
+    const anchor = transport.anchor(context.getArgs());
+    if (isObject(anchor)) open.set(anchor, records);
+    return records;
+  }
+
+  /** The records that the guard has loaded for this very call, if it ran. */
+  private recordsOf(route: Route, context: ExecutionContext): Records {
+    const args = context.getArgs<unknown[]>();
+    const records = route.records.get(route.handler.transport.anchor(args) as object);
+    const earlier = records?.context.getArgs<unknown[]>();
+    return earlier && earlier[0] === args[0] && earlier[1] === args[1]
+      ? records!
+      : this.openRecords(route, context);
+  }
+}
+
+async function answerOf(guard: CanActivate, context: ExecutionContext): Promise<boolean> {
+  const answer = await guard.canActivate(context);
+  return isObservable(answer) ? lastValueFrom(answer) : answer;
+}
+
+async function allRecords(bindings: readonly Binding[], records: Records): Promise<object> {
+  const entries: [string, unknown][] = [];
+  for (const binding of bindings) entries.push([binding.param, await records.record(binding)]);
+  return Object.fromEntries(entries);
+}
+
+/** Does the work, and throws an `HttpException` of it in the form that the client can read. */
+function reporting<T>(transport: Transport, work: () => MaybePromise<T>): MaybePromise<T> {
+  if (!transport.refusal) return work();
+  const report = async (error: unknown): Promise<never> => {
+    throw error instanceof HttpException ? await transport.refusal!(error) : error;
+  };
+  try {
+    const result = work();
+    return result instanceof Promise ? result.catch(report) : result;
+  } catch (error) {
+    return report(error);
+  }
+}

@@ -1,0 +1,96 @@
+import type { Binding } from '../../binding/binding.js';
+import { isModel, nameOf } from '../../conditions/model.js';
+import { missingRecord } from '../../gate/rules/policy-rules.js';
+import { RECORD_ABILITIES } from '../../gate/rules/subjects.js';
+import { isSameName, quote } from '../../support/messages.js';
+import { describe } from '../declare/describe.js';
+import { isRecordOf } from '../declare/record-of.js';
+import type { PlanContext, PlannedCheck } from './plan-check.js';
+import type { Check } from './resource.js';
+
+/** What works in a handler's set-up but may not be meant, each as a sentence with its fix. */
+export function doubtsAbout(
+  checks: readonly Check[],
+  planned: readonly PlannedCheck[],
+  context: PlanContext,
+): string[] {
+  const used = planned.flatMap(({ args }) => args.flatMap(({ binding }) => binding ?? []));
+  const bindings = new Set([...context.taken, ...used].flatMap(withAncestors));
+  return [
+    ...liftedTooMuch(context),
+    ...checks.flatMap((check, index) => [
+      ...(check.doubt ? [check.doubt] : []),
+      ...noRecord(check, planned[index]!, context),
+      ...otherKey(check, planned[index]!, context),
+    ]),
+    ...[...bindings].flatMap((binding) => optionalParent(binding, context)),
+  ];
+}
+
+function withAncestors(binding: Binding): Binding[] {
+  return binding.parent ? [binding, ...withAncestors(binding.parent)] : [binding];
+}
+
+/** A skip that is there to replace a resource's mapping takes every other inherited check with it. */
+function liftedTooMuch({ handler: { lifted, hasOwnCheck, name } }: PlanContext): string[] {
+  const resource = lifted.find((check) => check.decorator === 'AuthorizeResource');
+  const others = lifted.filter((check) => check.decorator !== 'AuthorizeResource');
+  if (!hasOwnCheck || !resource || others.length === 0) return [];
+  const names = others.map((check) => `${describe(check)} of ${check.place}`).join(' and ');
+  return [
+    `@SkipAuthorization() lifts not only the mapping of @AuthorizeResource, but also ${names}. ` +
+      `Remove it, and write @AuthorizeResource(${nameOf(resource.model)}, { except: [${quote(name)}] }).`,
+  ];
+}
+
+/** A method that takes a record gets none, or gets the text of its key. */
+function noRecord(check: Check, { args }: PlannedCheck, { evaluator }: PlanContext): string[] {
+  const [model, param] = check.args;
+  if (!isModel(model)) return [];
+  return check.abilities.flatMap((ability) => {
+    const [rule] = evaluator.rules.candidates(ability, [model]);
+    if (!rule?.policy || typeof ability !== 'string') return [];
+    const { source } = rule.steps.at(-1)!;
+    if (check.args.length === 1)
+      return rule.needsRecord ? [`${describe(check)} can only fail. ${missingRecord(source)}`] : [];
+    if (typeof param !== 'string' || args[1]!.binding || model === rule.policy.type) return [];
+    const name = nameOf(model);
+    const isKey = ['id', 'uuid', 'slug'].some(
+      (key) => isSameName(param, key) || isSameName(param, name + key),
+    );
+    if (!RECORD_ABILITIES.has(source.split('.').at(-1)!) && !(rule.needsRecord && isKey)) return [];
+    evaluator.subjects.toldOfText(source);
+    return [
+      `${describe(check)} gives ${source} the text of ${quote(param)}, not a record. ` +
+        `Write recordOf(${name}, ${quote(param)}) in place of both. If it takes text, put ${rule.policy.type.name} in place of ${name}.`,
+    ];
+  });
+}
+
+/** The check would go by `@RouteKey()`, and the handler, which keeps the text, by the primary key. */
+function otherKey(check: Check, { args }: PlannedCheck, { taken }: PlanContext): string[] {
+  if (!check.record && !check.args.some(isRecordOf)) return [];
+  return args.flatMap(({ binding }) => {
+    if (!binding || typeof binding.source === 'function' || taken.includes(binding)) return [];
+    const { key, options, target } = binding.source;
+    if (!key || options.key !== undefined) return [];
+    const name = nameOf(target.model);
+    const param = binding.param.split('.').at(-1)!;
+    if (!key.inPlaceOf.some((one) => isSameName(param, one) || isSameName(param, name + one)))
+      return [];
+    return [
+      `${describe(check)} finds its record by ${quote(key.name)}, the @RouteKey() of ${name}, but ${quote(binding.param)} ` +
+        `is named like its primary key. Say which the handler goes by, with the option key of recordOf() or ParamBinding.`,
+    ];
+  });
+}
+
+function optionalParent({ param, parent, outer }: Binding, { params }: PlanContext): string[] {
+  if (!parent || !params.mayLack(parent.param, param)) return [];
+  // A URL with no bound parameter before this one is not nested, and needs no parent.
+  if (outer?.every((name) => !params.mayLack(parent.param, name))) return [];
+  return [
+    `${quote(param)} belongs to ${quote(parent.param)}, which is optional, so a URL without it is always a 404. ` +
+      'Give each path its own handler.',
+  ];
+}

@@ -1,0 +1,98 @@
+import type { EntityMetadata } from '../../conditions/typeorm.types.js';
+import type { Column, Relation } from '../entities/columns.js';
+
+/** A property of find conditions that can hold a `Raw`. */
+export interface Carrier {
+  readonly key: string;
+  /** The keys below `key`, in an embedded object. */
+  readonly below: readonly string[];
+  /** What TypeORM may put after the alias when it calls the `Raw`. */
+  readonly paths: readonly string[];
+  readonly relation: Relation | undefined;
+  /** In a write, TypeORM 0.3 hands the operator itself to a transformer, which may replace it. */
+  readonly survivesWrites: boolean;
+}
+
+const known = new WeakMap<EntityMetadata, readonly [Carrier, Carrier?]>();
+
+let typeorm: typeof import('typeorm') | undefined;
+
+/** TypeORM is an optional peer. This has to come before `raw` and `carriersOf`. */
+export async function loadTypeOrm(): Promise<void> {
+  typeorm ??= await import('typeorm');
+}
+
+export function raw(text: (called: string) => string, parameters: object): object {
+  return typeorm!.Raw(text, parameters);
+}
+
+/** Up to two carriers that no one property can both replace. */
+export function carriersOf(metadata: EntityMetadata): readonly [Carrier, Carrier?] {
+  let pair = known.get(metadata);
+  if (!pair) {
+    // TypeORM takes a foreign key's condition from its relation's, if that is given too.
+    const risk = (column: Column): number =>
+      4 * Number(Boolean(column.relationMetadata)) +
+      2 * Number(Boolean(column.transformer)) +
+      Number(Boolean(column.embeddedMetadata));
+    const all = metadata.columns
+      .filter(
+        (column) => !column.isVirtualProperty && (!column.isVirtual || column.relationMetadata),
+      )
+      .reverse()
+      .sort((a, b) => risk(a) - risk(b))
+      .map(carrierOf);
+    const [first = all[0]!, ...others] = all.filter(({ survivesWrites }) => survivesWrites);
+    const second = others.find(
+      ({ key, relation }) => key !== first.key && !(relation && relation === first.relation),
+    );
+    known.set(metadata, (pair = [first, second]));
+  }
+  return pair;
+}
+
+function carrierOf(column: Column): Carrier {
+  const probe = raw(() => '', {});
+  const relation = column.relationMetadata;
+  const path = column.isVirtual ? relation!.propertyPath : column.propertyPath;
+  const [key, ...below] = path.split('.') as [string, ...string[]];
+  const keys = column.isVirtual ? relation!.joinColumns.map((one) => one.propertyPath) : [];
+  let survivesWrites;
+  try {
+    survivesWrites = column.getEntityValue({ [key]: nest(below, probe) }, true) === probe;
+  } catch {
+    survivesWrites = false;
+  }
+  return { key, below, paths: [...keys, path], relation, survivesWrites };
+}
+
+export function nest(keys: readonly string[], value: object): object {
+  return keys.reduceRight((inner, key) => ({ [key]: inner }), value);
+}
+
+/** The alias in what TypeORM calls a carrier's `Raw` with, or `''` in a write, which has none. */
+export function aliasIn(called: string, { paths, key }: Carrier): string {
+  if (paths.includes(called)) return '';
+  const path = paths.find((one) => called.endsWith(`.${one}`));
+  if (path) return called.slice(0, -path.length - 1);
+  throw new Error(
+    `What gate.where() gave for '${key}' was moved to another property. Pass its result on whole.`,
+  );
+}
+
+/** Whether one of the last few calls was to one of these methods, or to a method of these classes. */
+export function isCalledFrom(...names: string[]): boolean {
+  const before = [Reflect.get(Error, 'prepareStackTrace'), Error.stackTraceLimit] as const;
+  const setTracing = (prepare: unknown, limit: number): void => {
+    Reflect.set(Error, 'prepareStackTrace', prepare);
+    Reflect.set(Error, 'stackTraceLimit', limit);
+  };
+  // Formatting a stack, above all through source maps, would cost more than the rest of a list.
+  setTracing((_: Error, calls: NodeJS.CallSite[]) => calls, 4);
+  const calls = new Error().stack as NodeJS.CallSite[] | string | undefined;
+  setTracing(...before);
+  if (!Array.isArray(calls)) return names.some((name) => calls?.includes(name));
+  return calls.some(
+    (call) => names.includes(call.getTypeName()!) || names.includes(call.getFunctionName()!),
+  );
+}

@@ -1,0 +1,96 @@
+import type { Predicate } from '../../conditions/predicate.js';
+import type { EntityMetadata } from '../../conditions/typeorm.types.js';
+import type { Entity } from '../entities/entity.js';
+import { Sql } from '../sql/sql.js';
+import { Writer } from '../sql/write.js';
+
+const ALIAS = '"\0alias\0"';
+
+/** Every bare word that a `Writer` puts before a space or a closing bracket. */
+const KEYWORDS = new Set(
+  'AND AS DISTINCT EXISTS FROM ILIKE IN IS JOIN LEFT LIKE NOT NULL ON OR SELECT WHERE'.split(' '),
+);
+
+/** `0 = 1` or `1 = 1`, or else something quoted, in which those are only text. */
+const CONSTANT = /'(?:[^'\\]|\\.)*'|"[^"]*"|`[^`]*`|(?<=[ (])([01]) = 1(?=[ )])/gs;
+
+/** Conditions on one entity for a statement that TypeORM writes, and whose alias comes later. */
+export class Clause {
+  readonly sql: Sql;
+
+  constructor(private readonly entity: Pick<Entity, 'metadata' | 'source'>) {
+    this.sql = new Sql(entity.source);
+  }
+
+  text(predicate: Predicate): string {
+    return new Writer(this.sql).predicate(predicate, ALIAS);
+  }
+
+  /** The text for an UPDATE or a DELETE. `usual` is `text(predicate)`, if that is at hand. */
+  textOfWrite(predicate: Predicate, usual?: string): string {
+    if (this.sql.dialect !== 'mysql') return usual ?? this.text(predicate);
+    if (usual && !/select/i.test(usual)) return usual;
+    return new MySqlWriteWriter(this.sql, this.entity).predicate(predicate, ALIAS);
+  }
+
+  /** A text under an alias, or for `''` under the table's name, as a write has no alias. */
+  under(alias: string, text: string): string {
+    const { metadata } = this.entity;
+    const table = alias ? this.sql.name(alias) : this.sql.table(metadata);
+    return (alias ? text : shielded(text, metadata)).replaceAll(ALIAS, () => table);
+  }
+}
+
+/** In a write, TypeORM takes any bare word that is a property's or a column's name for that column. */
+function shielded(text: string, { columns, relations }: EntityMetadata): string {
+  const names = [
+    ...columns.flatMap(({ propertyName, databaseName }) => [propertyName, databaseName]),
+    ...relations.map(({ propertyPath }) => propertyPath),
+  ].filter((name) => KEYWORDS.has(name));
+  if (names.length === 0) return text;
+  return text.replace(
+    new RegExp(`(?<=^|[\\s=(])(${names.join('|')})(?=[\\s=),]|$)`, 'g'),
+    '$1/**/',
+  );
+}
+
+/** MySQL lets a write read its own table only through a derived table that it has to materialise. */
+class MySqlWriteWriter extends Writer {
+  constructor(
+    sql: Sql,
+    private readonly entity: Pick<Entity, 'metadata' | 'source'>,
+  ) {
+    super(sql);
+  }
+
+  override predicate(predicate: Predicate, table: string): string {
+    const text = super.predicate(predicate, table);
+    if (table !== ALIAS || 'parts' in predicate || !this.readsOwnTable(text)) return text;
+    const { sql } = this;
+    const { metadata } = this.entity;
+    const keyOf = (row: string): string =>
+      metadata.primaryColumns.map((column) => sql.column(row, column)).join(', ');
+    const row = sql.alias();
+    // MySQL cuts out a subquery beside a constant, and then forgets that it was in a derived table.
+    const key = sql.column(row, metadata.primaryColumns[0]!);
+    const condition = text
+      .replaceAll(ALIAS, () => row)
+      .replace(CONSTANT, (whole, bit?: string) => (bit ? `${bit} = (${key} <=> ${key})` : whole));
+    const from = `${sql.table(metadata)} ${row} WHERE ${condition}`;
+    const matching = `(SELECT DISTINCT ${keyOf(row)} FROM ${from}) ${sql.alias()}`;
+    return `(${keyOf(table)}) IN (SELECT * FROM ${matching})`;
+  }
+
+  /** By the text, so that a `Raw` and a virtual column count too. Any view may read the table. */
+  private readsOwnTable(text: string): boolean {
+    const { metadata, source } = this.entity;
+    if (metadata.primaryColumns.length === 0 || !/select/i.test(text)) return false;
+    const words = new Set(text.split(/[^\p{L}\p{N}_$]+/u));
+    const isNamed = ({ tableName }: EntityMetadata): boolean =>
+      /\W/.test(tableName) ? text.includes(tableName) : words.has(tableName);
+    return (
+      isNamed(metadata) ||
+      source.entityMetadatas.some((other) => other.tableType === 'view' && isNamed(other))
+    );
+  }
+}

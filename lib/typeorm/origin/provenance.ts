@@ -1,0 +1,153 @@
+import type { EntityMetadata } from '../../conditions/typeorm.types.js';
+import { isObject } from '../../support/maybe-promise.js';
+import { isDate } from '../../support/values.js';
+import type { Column, Relation } from '../entities/columns.js';
+
+/** How a relation came to a record: by a join or a query of its own, and whether in full. */
+export interface Arrival {
+  readonly isJoined: boolean;
+  readonly isWhole: boolean;
+}
+
+/** What one query loaded for the records of one of its aliases. */
+export interface Load {
+  /** Whether it selected every column that is selected by default. */
+  readonly isWhole: boolean;
+  /** The paths of the columns that it named. */
+  readonly named: ReadonlySet<string>;
+  readonly relations: ReadonlyMap<string, Arrival>;
+}
+
+/** The properties of an entity and its subclasses, in the order of an origin's values. */
+interface Layout {
+  readonly paths: readonly (readonly string[])[];
+  readonly places: ReadonlyMap<string, number>;
+}
+
+const layouts = new WeakMap<EntityMetadata, Layout>();
+
+/** What a record held as TypeORM handed it over, by which a change is told from a loaded value. */
+export class Provenance {
+  /** The properties that a listener has rewritten, or that `save` did not write. */
+  untrue: Set<string> | undefined;
+  private lazy: Map<string, Arrival> | undefined;
+  private readonly layout: Layout;
+  private readonly values: unknown[];
+
+  constructor(
+    record: object,
+    metadata: EntityMetadata,
+    /** Absent for a record that has been saved since. */
+    readonly load: Load | undefined,
+  ) {
+    this.layout = layoutOf(metadata);
+    this.values = this.layout.paths.map((path) => copyOf(valueAt(record, path)));
+  }
+
+  /** Whether the property still holds what it did. */
+  holds(path: string, value: unknown): boolean {
+    const before = this.before(path);
+    if (before === value) return true;
+    if (!Array.isArray(value)) return Object.is(before, copyOf(value));
+    return (
+      Array.isArray(before) &&
+      before.length === value.length &&
+      value.every((item, at) => item === before[at])
+    );
+  }
+
+  before(path: string): unknown {
+    return this.values[this.layout.places.get(path) ?? -1];
+  }
+
+  /** The paths at which the record no longer holds what it did. */
+  changesIn(record: object): string[] {
+    const { places, paths } = this.layout;
+    return [...places.keys()].filter((path, at) => !this.holds(path, valueAt(record, paths[at]!)));
+  }
+
+  /** Whether the column's value came from the database, and not from the class. */
+  hasLoaded({ isSelect, propertyPath }: Column): boolean {
+    const { load } = this;
+    return !load || (load.isWhole && isSelect) || load.named.has(propertyPath);
+  }
+
+  arrivalOf(path: string): Arrival | undefined {
+    return this.lazy?.get(path) ?? this.load?.relations.get(path);
+  }
+
+  /** Notes what a lazy relation has loaded. */
+  receive({ propertyPath }: Relation, value: unknown): void {
+    const at = this.layout.places.get(propertyPath);
+    if (at === undefined) return;
+    this.values[at] = copyOf(value);
+    (this.lazy ??= new Map()).set(propertyPath, { isJoined: false, isWhole: true });
+  }
+}
+
+/** Its constructor gives back the object, on which a subclass then puts its private field. */
+class Lender {
+  constructor(record: object) {
+    return record;
+  }
+}
+
+/** A private field is invisible to the app, and far cheaper than a `WeakMap` of every record. */
+class Stamp extends Lender {
+  #origin: Provenance | undefined;
+
+  static read(record: object): Provenance | undefined {
+    return #origin in record ? record.#origin : undefined;
+  }
+
+  static write(record: object, origin: Provenance): void {
+    if (#origin in record) record.#origin = origin;
+    else if (Object.isExtensible(record)) new Stamp(record).#origin = origin;
+  }
+}
+
+/** Absent for a record that TypeORM has neither loaded nor saved, such as a copy. */
+export function originOf(record: object): Provenance | undefined {
+  return Stamp.read(record);
+}
+
+export function setOrigin(record: object, origin: Provenance): void {
+  Stamp.write(record, origin);
+}
+
+/** By record, the columns that `save` sets to `null` in it while it leaves the row as it is. */
+export const filledIn = new WeakMap<object, ReadonlySet<string>>();
+
+export function valueAt(record: object, path: readonly string[]): unknown {
+  let value: unknown = (record as Record<string, unknown>)[path[0]!];
+  for (let index = 1; index < path.length; index++) {
+    value = isObject(value) ? value[path[index]!] : undefined;
+  }
+  return value;
+}
+
+/** Where a relation's records are. Reading a lazy one's own property would load it. */
+export function pathOf({ propertyPath, propertyName, isLazy }: Relation, prefix = '__'): string[] {
+  const path = propertyPath.split('.');
+  return isLazy ? path.with(-1, `${prefix}${propertyName}__`) : path;
+}
+
+function copyOf(value: unknown): unknown {
+  if (typeof value !== 'object') return value;
+  return Array.isArray(value) ? value.slice() : isDate(value) ? value.getTime() : value;
+}
+
+function layoutOf(metadata: EntityMetadata): Layout {
+  let layout = layouts.get(metadata);
+  if (!layout) {
+    const paths = new Map<string, string[]>();
+    for (const { nonVirtualColumns, relations } of [metadata, ...metadata.childEntityMetadatas]) {
+      for (const { propertyPath } of nonVirtualColumns)
+        paths.set(propertyPath, propertyPath.split('.'));
+      for (const relation of relations) paths.set(relation.propertyPath, pathOf(relation));
+    }
+    const places = new Map([...paths.keys()].map((path, at) => [path, at]));
+    layouts.set(metadata, (layout = { paths: [...paths.values()], places }));
+  }
+  return layout;
+}

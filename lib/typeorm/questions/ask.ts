@@ -1,0 +1,95 @@
+import type { RowQuestion } from '../memory/judge.js';
+import { isUnchanged } from './as-stored.js';
+import { type Branch, intoQueries, type RowLookup } from './branches.js';
+import { type Cell, inquire, type Inquiry } from './inquiry.js';
+import { type Found, select } from './select.js';
+
+/** One inquiry on its way to an answer. */
+interface Errand extends RowLookup {
+  readonly index: number;
+  readonly inquiry: Inquiry;
+  /** The values that stand in for the row's. */
+  readonly given: readonly Cell[];
+}
+
+/**
+ * Answers all questions about one table in one query, unless a database's limits forbid it. The
+ * stored row answers only where it still holds what memory does: the rest is asked again, with
+ * memory's values in place of the row's.
+ */
+export async function ask(questions: readonly RowQuestion[]): Promise<boolean[]> {
+  const answers = questions.map(() => true);
+  let errands: Errand[] = [];
+
+  const open = (index: number, found: boolean | Inquiry[]): void => {
+    if (found === false) answers[index] = false;
+    if (typeof found === 'boolean') return;
+    for (const inquiry of found) {
+      // A changed row needs a SELECT of its own, and most rows of a page are as they were.
+      const given = questions.length === 1 ? inquiry.changed : [];
+      errands.push(errandOf(questions[index]!, index, inquiry, given));
+    }
+  };
+  for (const [index, question] of questions.entries()) {
+    const found = inquire(question, false);
+    open(index, found instanceof Promise ? await found : found);
+  }
+
+  while (errands.length > 0) {
+    const queries = intoQueries(errands.filter(({ index }) => answers[index]));
+    const unsaved = new Set<number>();
+    errands = [];
+    for (const branches of queries) {
+      for (const [errand, row] of await run(branches)) {
+        const { index, inquiry, given } = errand;
+        const differing = row ? differences(errand, row) : [];
+        if (differing.length > 0)
+          errands.push(errandOf(questions[index]!, index, inquiry, [...given, ...differing]));
+        else if (!row && inquiry.isUnknown) unsaved.add(index);
+        else if (!row?.holds) answers[index] = false;
+      }
+    }
+    for (const index of unsaved) open(index, await inquire(questions[index]!, true));
+  }
+  return answers;
+}
+
+function errandOf(
+  { entity, manager }: RowQuestion,
+  index: number,
+  inquiry: Inquiry,
+  changed: readonly Cell[],
+): Errand {
+  const { shape, key, where, cells, metAgain, isMoved, isUnknown } = inquiry;
+  const isLoose = !key || isMoved;
+  const given = isLoose ? cells : changed;
+  const isMetAgain = given.some(([field]) => metAgain.includes(field));
+  return {
+    entity,
+    manager,
+    index,
+    inquiry,
+    given,
+    key: isLoose ? undefined : key,
+    asked:
+      isLoose || given.length > 0
+        ? { is: 'held', shape, key, mayBeNew: isLoose, cells: given, isMetAgain, where }
+        : where,
+    selected: cells.filter((cell) => !given.includes(cell)).map(([field]) => field),
+    mustExist: !isUnknown,
+  };
+}
+
+function differences({ entity, inquiry, given }: Errand, row: Found): Cell[] {
+  return inquiry.cells.filter(
+    (cell) =>
+      !given.includes(cell) && !isUnchanged(row.valueOf(cell[0]), cell[1], cell[0], entity.source),
+  );
+}
+
+async function run(branches: Branch<Errand>[]): Promise<[Errand, Found | undefined][]> {
+  const find = await select(branches);
+  return branches.flatMap((branch, at) =>
+    branch.map((errand): [Errand, Found | undefined] => [errand, find(at, errand)]),
+  );
+}

@@ -1,0 +1,107 @@
+import type { Dialect, Field } from '../../conditions/field.js';
+import type { Predicate } from '../../conditions/predicate.js';
+import type { EntityManager } from '../../conditions/typeorm.types.js';
+import { dialectOf } from '../entities/columns.js';
+import type { Entity } from '../entities/entity.js';
+import { isPackable, isTupleList } from '../sql/row-keys.js';
+import { Signatures } from '../sql/signature.js';
+import { SHORT_LIST } from '../sql/sql.js';
+import type { Asked } from './inquiry.js';
+import { Overlay } from './overlay.js';
+
+/** What is asked about the row that has this primary key. */
+export interface RowLookup {
+  readonly entity: Entity;
+  readonly manager: EntityManager;
+  readonly asked: Asked;
+  /** Absent if `asked` brings its own row. */
+  readonly key: readonly unknown[] | undefined;
+  /** The columns whose stored values are wanted too. */
+  readonly selected: readonly Field[];
+  /** Whether a missing row means the same as one that fails. */
+  readonly mustExist: boolean;
+}
+
+/** Lookups that share their predicate, and so one SELECT of a union. */
+export type Branch<T extends RowLookup> = [T, ...T[]];
+
+interface Sized<T> {
+  readonly items: [T, ...T[]];
+  /** How many parameters they need, at most. */
+  size: number;
+}
+
+// SQLite takes 32,766 parameters, PostgreSQL 65,535 and SQL Server 2,100. MySQL's driver writes
+// the values into a packet of 16 MB.
+const MOST_PARAMETERS: Record<Dialect, number> = {
+  sqlite: 32_000,
+  postgres: 32_000,
+  mysql: 250_000,
+  other: 1000,
+};
+// Planning a union takes quadratic time.
+const MOST_BRANCHES = 1000;
+// SQLite takes 1,000 levels in an expression.
+const MOST_ALTERNATIVES = 500;
+
+/** Puts lookups into one query for each table, or as few more as the database's limits allow. */
+export function intoQueries<T extends RowLookup>(lookups: readonly T[]): Branch<T>[][] {
+  const queries: Branch<T>[][] = [];
+  const open = new Map<EntityManager, Map<string, Sized<Branch<T>>>>();
+  for (const { items: branch, size } of intoBranches(lookups)) {
+    const { entity, manager, key } = branch[0];
+    const { metadata, source } = entity;
+    const table = key ? metadata.tablePath : '';
+    const tables = open.get(manager) ?? new Map<string, Sized<Branch<T>>>();
+    const query = tables.get(table);
+    const most = MOST_PARAMETERS[dialectOf(source)];
+    if (query && query.items.length < MOST_BRANCHES && query.size + size <= most) {
+      query.items.push(branch);
+      query.size += size;
+    } else {
+      const items: [Branch<T>] = [branch];
+      open.set(manager, tables.set(table, { items, size }));
+      queries.push(items);
+    }
+  }
+  return queries;
+}
+
+function intoBranches<T extends RowLookup>(lookups: readonly T[]): Sized<T>[] {
+  const branches: Sized<T>[] = [];
+  const open = new Map<string, Sized<T>>();
+  const signatures = new Signatures();
+  for (const lookup of lookups) {
+    const { entity, manager, asked, key } = lookup;
+    if (!key || !isPredicate(asked)) {
+      branches.push({ items: [lookup], size: parametersOf(lookup) + (key?.length ?? 0) });
+      continue;
+    }
+    const dialect = dialectOf(entity.source);
+    const packs = isPackable(dialect, key);
+    const id = `${signatures.idOf(entity)}${signatures.idOf(manager)}${packs}${signatures.of(asked)}`;
+    const branch = open.get(id);
+    const count = branch?.items.length ?? 0;
+    const cost = packs && count >= SHORT_LIST ? 0 : key.length;
+    const isFull = !packs && !isTupleList(dialect, key) && count >= MOST_ALTERNATIVES;
+    if (branch && !isFull && (cost === 0 || branch.size + cost <= MOST_PARAMETERS[dialect])) {
+      branch.items.push(lookup);
+      branch.size += cost;
+    } else {
+      const opened: Sized<T> = { items: [lookup], size: parametersOf(lookup) + key.length };
+      open.set(id, opened);
+      branches.push(opened);
+    }
+  }
+  return branches;
+}
+
+function isPredicate(asked: Asked): asked is Predicate {
+  return 'parts' in asked ? asked.parts.every(isPredicate) : asked.is !== 'held';
+}
+
+function parametersOf({ entity, asked }: RowLookup): number {
+  const sql = new Overlay(entity.source);
+  sql.write(asked, '', false);
+  return Object.values(sql.parameters).flat().length;
+}

@@ -1,0 +1,139 @@
+import { randomBytes } from 'node:crypto';
+import type { Dialect } from '../../conditions/field.js';
+import type { DataSource, EntityMetadata } from '../../conditions/typeorm.types.js';
+import { type Column, dialectOf, type Relation } from '../entities/columns.js';
+
+// No parameter of the caller's or of another rule can replace one of these, by chance or by guess.
+const PREFIX = `can${randomBytes(4).toString('hex')}_`;
+let statements = 0;
+
+/** A longer list goes as one parameter: databases limit their number, and not their size. */
+export const SHORT_LIST = 100;
+
+/** One join on the way across a relation: `far`, columns of `table`, must equal `near`. */
+export interface Hop {
+  readonly table: string;
+  readonly near: readonly string[];
+  readonly far: readonly string[];
+}
+
+/** The names, aliases and parameters of one statement. A `table` argument is an escaped alias. */
+export class Sql {
+  readonly parameters: Record<string, unknown> = {};
+  readonly dialect: Dialect;
+  private count = 0;
+  private aliases = 0;
+
+  /** A statement that no caller adds to may have a fixed `prefix`, which is much cheaper. */
+  constructor(
+    private readonly source: DataSource,
+    private readonly prefix = `${PREFIX}${statements++}_`,
+  ) {
+    this.dialect = dialectOf(source);
+  }
+
+  value(value: unknown, spread = ''): string {
+    const name = `${this.prefix}${this.count++}`;
+    this.parameters[name] = value;
+    return `:${spread}${name}`;
+  }
+
+  name(identifier: string): string {
+    return this.source.driver.escape(identifier);
+  }
+
+  alias(): string {
+    return this.name(`_can${this.aliases++}`);
+  }
+
+  table({ tablePath }: EntityMetadata): string {
+    return tablePath
+      .split('.')
+      .map((part) => part && this.name(part))
+      .join('.');
+  }
+
+  /** The only source of a column's text, so a subclass can stand a value in for a row's column. */
+  column(table: string, column: Column): string {
+    if (column.isVirtualProperty && column.query) return `(${column.query(table)})`;
+    return `${table}.${this.name(column.databaseName)}`;
+  }
+
+  /** `column` is one of `values`, however many. */
+  among(column: string, values: readonly unknown[]): string {
+    if (values.length === 0) return group('OR', []);
+    // MySQL compares a list that holds a NULL as doubles, and JSON has no place for one.
+    if (values.includes(null) && this.dialect !== 'other') {
+      const known = values.filter((value) => value !== null);
+      const unknown = `${column} = NULL`;
+      // Twice if alone, as MySQL would make an equality of it: see `Writer.textEquality`.
+      if (known.length === 1) known.push(known[0]);
+      return known.length === 0 ? unknown : `(${this.among(column, known)} OR ${unknown})`;
+    }
+    const isLong = values.length > SHORT_LIST;
+    if (this.dialect === 'postgres' && isLong) return `${column} = ANY(${this.value(values)})`;
+    if (this.dialect !== 'sqlite') return `${column} IN (${this.value(values, '...')})`;
+    if (isLong && values.every(fitsJson)) {
+      // Quoted and qualified, as in a write TypeORM takes a bare word for a property of that name.
+      const [list, json] = [this.alias(), this.value(JSON.stringify(values))];
+      return `${column} IN (SELECT +${list}.${this.name('value')} FROM json_each(${json}) ${list})`;
+    }
+    // TypeORM converts a date or a boolean for SQLite only if it is a parameter by itself.
+    return `${column} IN (${values.map((value) => this.value(value)).join(', ')})`;
+  }
+
+  /** `owner`, a row of the relation's entity, is linked to `target`, a row of its other side. */
+  linked(relation: Relation, owner: string, target: string): string {
+    const hops = this.hops(relation, owner, target);
+    const on = group('AND', hops.map(joinedOn));
+    return hops.length === 1 ? on : `EXISTS (SELECT 1 FROM ${hops[0].table} WHERE ${on})`;
+  }
+
+  /** The joins that lead from `owner` to `target`: two if a junction table lies between. */
+  hops(relation: Relation, owner: string, target: string): [Hop] | [Hop, Hop] {
+    const table = `${this.table(relation.inverseEntityMetadata)} ${target}`;
+    const { joinColumns, inverseJoinColumns } = relation.isOwning
+      ? relation
+      : relation.inverseRelation!;
+    const held = (holder: string, keys: Column[]): string[] =>
+      keys.map((key) => this.column(holder, key));
+    const referenced = (other: string, keys: Column[]): string[] =>
+      keys.map((key) => this.column(other, key.referencedColumn!));
+
+    if (!relation.isManyToMany) {
+      return relation.isOwning
+        ? [{ table, near: held(owner, joinColumns), far: referenced(target, joinColumns) }]
+        : [{ table, near: referenced(owner, joinColumns), far: held(target, joinColumns) }];
+    }
+    const link = this.alias();
+    const junction = `${this.table(relation.junctionEntityMetadata!)} ${link}`;
+    const [toOwner, toTarget] = relation.isOwning
+      ? [joinColumns, inverseJoinColumns]
+      : [inverseJoinColumns, joinColumns];
+    return [
+      { table: junction, near: referenced(owner, toOwner), far: held(link, toOwner) },
+      { table, near: held(link, toTarget), far: referenced(target, toTarget) },
+    ];
+  }
+}
+
+export function joinedOn({ near, far }: Pick<Hop, 'near' | 'far'>): string {
+  const pairs = far.map((column, index) => `${column} = ${near[index]}`);
+  return group('AND', pairs);
+}
+
+export function group(operator: 'AND' | 'OR', parts: readonly string[]): string {
+  if (parts.length === 0) return operator === 'AND' ? '1 = 1' : '0 = 1';
+  if (parts.length === 1) return parts[0]!;
+  if (parts.length <= SHORT_LIST) return `(${parts.join(` ${operator} `)})`;
+  // To SQLite each operator of a chain is a level, and it takes 1,000.
+  const half = parts.length >> 1;
+  return `(${group(operator, parts.slice(0, half))} ${operator} ${group(operator, parts.slice(half))})`;
+}
+
+/** Whether a database reads exactly this value back from JSON. */
+export function fitsJson(value: unknown): boolean {
+  return typeof value === 'string'
+    ? value.isWellFormed() && !value.includes('\0')
+    : Number.isSafeInteger(value);
+}

@@ -1,0 +1,187 @@
+import type { Asker, Origin } from '../calls/ambient.js';
+import { ConditionError } from '../conditions/condition-error.js';
+import type { Lookups } from '../conditions/lookup.js';
+import type { GetManager } from '../conditions/manager.js';
+import { canonical, isModel, type Model, nameOf } from '../conditions/model.js';
+import type { Question, RowsOf, Site, Store } from '../conditions/store.js';
+import type { SelectQueryBuilder } from '../conditions/typeorm.types.js';
+import type { Modules } from '../nest/container.js';
+import { classOf } from '../support/classes.js';
+import { andThen, type MaybePromise } from '../support/maybe-promise.js';
+import { kindOf, quoteAll } from '../support/messages.js';
+import { isTypeOrm } from './entities/brands.js';
+import { Entities } from './entities/entities.js';
+import type { Entity } from './entities/entity.js';
+import { Managers } from './entities/managers.js';
+import { findConditions, refusedUntilAwaited } from './lists/find-conditions.js';
+import { closeBuilder } from './lists/restrict.js';
+import { EntityLookups } from './lookup/lookups.js';
+import type { RowQuestion } from './memory/judge.js';
+import { parseFilter } from './parse/parse-filter.js';
+import { ask } from './questions/ask.js';
+import { EntityTable, PLAIN } from './tables.js';
+
+const NOWHERE: Site = { tables: [PLAIN], manager: undefined };
+
+/** The store over an app's TypeORM data sources. An app without any has only plain rows. */
+export class TypeOrmStore implements Store {
+  readonly lookups: Lookups;
+  private readonly entities: Entities;
+  private readonly managers: Managers;
+
+  constructor(modules: Modules, getManager: GetManager | undefined) {
+    this.entities = new Entities(modules, getManager !== undefined);
+    this.managers = new Managers(this.entities, getManager);
+    this.lookups = new EntityLookups(this.entities, this.managers);
+  }
+
+  /** Reads the providers anew, as data sources may still have been connecting. */
+  refresh(): void {
+    this.entities.refresh();
+  }
+
+  models(): Model[] {
+    return this.entities.all().map(({ model }) => model);
+  }
+
+  modelOf(record: object): Model | undefined {
+    return this.entities.originOf(record)?.model;
+  }
+
+  managerOf(given: unknown): object {
+    return this.managers.given(given);
+  }
+
+  siteOf(
+    record: object,
+    named: Model | undefined,
+    origin: Origin | undefined,
+    waits: boolean,
+  ): MaybePromise<Site> {
+    const { entities, managers } = this;
+    const model = (origin || entities.hasPins) && this.storedAs(record, named);
+    if (!model) return this.providedSite(record, named);
+    const place = waits
+      ? managers.locate(model, origin, record)
+      : managers.locateNow(model, origin, record);
+    return andThen(place, (found) => {
+      if (!found) return this.providedSite(record, named);
+      const { entity, manager } = found;
+      if (named && named !== entity.model) {
+        const beside = entities.nearestIn(entity.source, named);
+        this.assertOfModel(entity, record, named, beside ? [beside] : []);
+      }
+      return { tables: [this.tableOf(entity)], manager };
+    });
+  }
+
+  ask(questions: readonly Question[]): Promise<boolean[]> {
+    return ask(questions as RowQuestion[]);
+  }
+
+  where(
+    model: unknown,
+    filter: unknown,
+    getAsker: () => MaybePromise<Asker>,
+    rowsOf: RowsOf,
+  ): Promise<object[]> {
+    const work = async (): Promise<object[]> => {
+      if (!isModel(model)) throw noEntity(kindOf(model));
+      const asker = await getAsker();
+      const place = await this.managers.locate(model, asker.origin);
+      const entity = place ? place.entity : sharedEntity(this.entities.of(model));
+      if (!entity || nameOf(entity.model) !== nameOf(canonical(model)))
+        throw noEntity(nameOf(model));
+      const rows = await rowsOf(this.listable(entity), asker);
+      return findConditions(entity, rows, parseFilter(filter, entity));
+    };
+    return refusedUntilAwaited(work());
+  }
+
+  async scope(given: unknown, getAsker: () => MaybePromise<Asker>, rowsOf: RowsOf): Promise<void> {
+    const builder = given as SelectQueryBuilder<object>;
+    if (
+      !isTypeOrm(builder, 'SelectQueryBuilder') ||
+      !builder.expressionMap.mainAlias?.hasMetadata
+    ) {
+      throw new TypeError(
+        "gate.scope() takes a builder that selects from an entity, such as posts.createQueryBuilder('post').",
+      );
+    }
+    const open = closeBuilder(builder);
+    const { user, origin } = await getAsker();
+    const { entity, manager } = this.managers.ofBuilder(builder, origin);
+    const asker = { user, origin: manager && { manager, context: origin?.context } };
+    open(entity, await rowsOf(this.listable(entity), asker));
+  }
+
+  private tableOf(entity: Entity): EntityTable {
+    return EntityTable.of(entity, this.entities);
+  }
+
+  /** A list's rule is SQL, which MongoDB would take for a field to match. */
+  private listable(entity: Entity): EntityTable {
+    if (entity.source.options.type !== 'mongodb') return this.tableOf(entity);
+    throw new Error(
+      `${nameOf(entity.model)} is in MongoDB, where a rule cannot filter a list. Load the records, and check them with gate.abilities().`,
+    );
+  }
+
+  /** The model whose table holds a record, given the one that the caller named. */
+  private storedAs(record: object, named: Model | undefined): Model | undefined {
+    const type = classOf(record);
+    const own = type && this.entities.isDeclared(type) ? type : this.modelOf(record);
+    return own ?? named ?? (type === Object ? undefined : type);
+  }
+
+  /** A record's site among the data sources that the app provides. */
+  private providedSite(record: object, named: Model | undefined): Site {
+    const { entities } = this;
+    const type = classOf(record);
+    const ofClass = type ? entities.nearest(type) : [];
+    const origin = ofClass.length === 1 ? undefined : entities.originOf(record);
+    let candidates = origin ? [origin] : ofClass;
+    if (named && named !== type) {
+      if (candidates.length === 0) candidates = entities.nearest(named);
+      else this.assertOfModel(candidates[0]!, record, named, entities.nearest(named));
+    }
+    if (candidates.length === 0) return NOWHERE;
+    if (candidates.length === 1) return this.tableOf(candidates[0]!).site;
+    const tables = candidates.map((entity) => this.tableOf(entity));
+    return { tables, manager: undefined, ambiguity: severalSources(candidates) };
+  }
+
+  private assertOfModel(own: Entity, record: object, model: Model, named: readonly Entity[]): void {
+    const isOfModel = named.some((entity) => this.entities.family(entity).includes(own));
+    if (isOfModel || (typeof model === 'function' && record instanceof model)) return;
+    throw new ConditionError(
+      '',
+      `it is for ${nameOf(model)}, but the record is a ${nameOf(own.model)}. Pass the ${nameOf(model)} to check.`,
+    );
+  }
+}
+
+/** The one entity that stands for all of these, whose SQL is the same in each data source. */
+function sharedEntity(candidates: readonly Entity[]): Entity | undefined {
+  const names = candidates.map(
+    ({ source, metadata }) => `${source.options.type} ${metadata.tablePath}`,
+  );
+  if (new Set(names).size > 1) throw new Error(severalSources(candidates));
+  return candidates[0];
+}
+
+function severalSources(candidates: readonly Entity[]): string {
+  const names = quoteAll(candidates.map(({ sourceName }) => sourceName));
+  return (
+    `${nameOf(candidates[0]!.model)} is in several data sources (${names}). ` +
+    'Load the record through ParamBinding with dataSource, or filter with gate.scope(). ' +
+    'gate.using() and getManager choose one too.'
+  );
+}
+
+function noEntity(name: string): Error {
+  return new Error(
+    `gate.where() needs a TypeORM entity, but no data source that the app provides has ${name}. ` +
+      'Add it to the entities of TypeOrmModule.',
+  );
+}

@@ -1,0 +1,59 @@
+import type { Model } from '../conditions/model.js';
+import type { Predicate } from '../conditions/predicate.js';
+import type { Site, StoredTable, Table, Unsettled } from '../conditions/store.js';
+import type { EntityManager } from '../conditions/typeorm.types.js';
+import type { Entities } from './entities/entities.js';
+import type { Entity } from './entities/entity.js';
+import { Shape } from './entities/shape.js';
+import { judge } from './memory/judge.js';
+import { parse } from './parse/parse.js';
+import { byClass } from './sql/by-class.js';
+
+/** The rows of a model that no data source has. */
+export const PLAIN: Table = {
+  parse: (conditions) => parse(conditions, undefined),
+  judge: (predicate, record) => judge(undefined, predicate, record, undefined),
+};
+
+/** An entity, as the gate sees it. */
+export class EntityTable implements StoredTable {
+  private static readonly known = new WeakMap<Entity, EntityTable>();
+  readonly model: Model;
+  /** For a check that names no manager. */
+  readonly site: Site = { tables: [this], manager: undefined };
+  private readonly shape: Shape;
+
+  private constructor(
+    private readonly entity: Entity,
+    private readonly entities: Entities,
+  ) {
+    this.model = entity.model;
+    this.shape = Shape.of(entity.metadata, entity.source);
+  }
+
+  static of(entity: Entity, entities: Entities): EntityTable {
+    let table = EntityTable.known.get(entity);
+    if (!table) EntityTable.known.set(entity, (table = new EntityTable(entity, entities)));
+    return table;
+  }
+
+  parse(conditions: unknown): Predicate {
+    return parse(conditions, this.shape);
+  }
+
+  judge(predicate: Predicate, record: object, manager: object | undefined): boolean | Unsettled {
+    return judge(this.entity, predicate, record, manager as EntityManager | undefined);
+  }
+
+  family(): EntityTable[] {
+    return this.entities.family(this.entity).map((one) => EntityTable.of(one, this.entities));
+  }
+
+  byClass(predicates: readonly Predicate[]): Predicate {
+    return byClass(this.entities.family(this.entity).map((one, at) => [one, predicates[at]!]));
+  }
+
+  adopt(record: object): void {
+    this.entities.remember(record, this.entity);
+  }
+}

@@ -1,0 +1,242 @@
+import { beforeAll, describe, expect, it } from '@jest/globals';
+import { where } from 'nestjs-can';
+import { Brackets, type EntityManager, In, IsNull, Raw, type Repository } from 'typeorm';
+import type { App } from '../support/app.js';
+import { databases } from '../support/databases.js';
+import { ann, Comment, forum, idsOf, Post, User, viewing, visible } from '../support/forum.js';
+
+type Write = (posts: Repository<Post>, conditions: any) => Promise<unknown>;
+
+const WRITES: [string, Write][] = [
+  ['delete', (posts, conditions) => posts.delete(conditions)],
+  ['update', (posts, conditions) => posts.update(conditions, { status: 'hit' })],
+  ['softDelete', (posts, conditions) => posts.softDelete(conditions)],
+  ['increment', (posts, conditions) => posts.increment(conditions, 'teamId', 1)],
+  [
+    "a builder's where",
+    (posts, conditions) => posts.createQueryBuilder().delete().where(conditions).execute(),
+  ],
+];
+const twoOrThree = () => Raw((id) => `${id} = 2 OR ${id} = 3`);
+
+describe.each(databases)('on $name', (database) => {
+  let app: App;
+  beforeAll(async () => {
+    app = await forum({ database });
+    await app.source.manager.update(Post, [3, 4], { teamId: 8 });
+    await app.source.manager.update(Post, 5, { authorId: null });
+  });
+  const posts = () => app.source.getRepository(Post);
+  const mine = (filter?) => viewing(app, { authorId: ann.id }).where('view', Post, filter);
+  const builder = () => posts().createQueryBuilder('p');
+
+  async function undone<T>(work: (manager: EntityManager) => Promise<T>) {
+    const runner = app.source.createQueryRunner();
+    await runner.startTransaction();
+    try {
+      return await work(runner.manager);
+    } finally {
+      await runner.rollbackTransaction();
+      await runner.release();
+    }
+  }
+
+  /** The ids of the posts that differ after a write. */
+  const hitBy = (write: Write, conditions: unknown) =>
+    undone(async (manager) => {
+      const rows = () => manager.find(Post, { withDeleted: true });
+      const before = await rows();
+      await write(manager.getRepository(Post), conditions);
+      const after = (await rows()).map((row) => JSON.stringify(row));
+      return idsOf(before.filter((row) => !after.includes(JSON.stringify(row))));
+    });
+
+  describe.each(WRITES)('%s, given gate.where,', (_, write) => {
+    it("hits only Ann's rows where the filter names a relation", async () => {
+      // The foreign key is the only column here that the filter leaves free.
+      const rest = { published: true, status: Raw(() => '1 = 1'), deletedAt: IsNull() };
+      const byBob = await mine({ ...rest, author: { id: 2 } });
+      expect(await hitBy(write, byBob)).toEqual([]);
+      expect(await hitBy(write, await mine({ author: { id: 1 } }))).toEqual([1, 2]);
+      expect(await hitBy(write, await mine({ members: { name: 'Cy' } }))).toEqual([1]);
+    });
+
+    it("hits only Ann's rows where the filter is a Raw with OR", async () => {
+      const either = Raw((id) => `${id} = 3 OR ${id} = 2`);
+      expect(await hitBy(write, await mine({ id: either }))).toEqual([2]);
+    });
+
+    it('works with a rule that reads its own table', async () => {
+      const gate = viewing(app, { comments: { post: { status: 'open' } } });
+      expect(await hitBy(write, await gate.where('view', Post))).toEqual([1]);
+      const none = viewing(app, { comments: { id: In([]), post: { status: 'open' } } });
+      expect(await hitBy(write, await none.where('view', Post))).toEqual([]);
+      const last = Raw((id) => `${id} IN (SELECT MAX(other.id) - 1 FROM post other)`);
+      expect(await hitBy(write, await viewing(app, { id: last }).where('view', Post))).toEqual([4]);
+    });
+
+    it('fails without await', async () => {
+      await expect(hitBy(write, mine())).rejects.toThrow('await is missing');
+    });
+  });
+
+  it("selects only Ann's rows in a builder where the filter is a Raw with OR", async () => {
+    const conditions = await mine({ id: Raw((id) => `${id} = 3 OR ${id} = 2`) });
+    expect(idsOf(await builder().where(conditions).getMany())).toEqual([2]);
+  });
+
+  describe('what gate.where gives', () => {
+    const overwriting = {
+      id: In([1, 2, 3, 4]),
+      published: In([true, false]),
+      status: Raw(() => '1 = 1'),
+      teamId: In([7, 8]),
+      authorId: In([1, 2]),
+      author: { id: In([1, 2]) },
+      deletedAt: IsNull(),
+    };
+
+    it.each(Object.entries(overwriting))(
+      'keeps its rule if it is spread, and %s overwritten',
+      async (key, value) => {
+        const spread = (await mine()).map((one) => ({ ...one, [key]: value }));
+        expect(idsOf(await posts().findBy(spread))).toEqual([1, 2]);
+        expect(await hitBy(WRITES[0]![1], spread)).toEqual([1, 2]);
+        const edited = await mine();
+        edited[0]![key] = value;
+        expect(idsOf(await posts().findBy(edited))).toEqual([1, 2]);
+      },
+    );
+
+    it('keeps its rule in alternatives that each overwrite another property', async () => {
+      const [one] = await mine();
+      const all = Object.entries(overwriting).map(([key, value]) => ({ ...one, [key]: value }));
+      expect(idsOf(await posts().findBy(all))).toEqual([1, 2]);
+      expect(idsOf(await posts().findBy([one!, ...all.toReversed()]))).toEqual([1, 2]);
+    });
+
+    it('fails if it is copied key by key, and the rule overwritten', async () => {
+      const entries = Object.entries((await mine())[0]!);
+      expect(idsOf(await posts().findBy(Object.fromEntries(entries)))).toEqual([1, 2]);
+      await expect(posts().findBy(Object.fromEntries(entries.slice(1)))).rejects.toThrow();
+    });
+
+    it('holds in andWhere, orWhere and brackets', async () => {
+      const conditions = await mine({ id: twoOrThree() });
+      const inner = new Brackets((one) => one.where('p.id = 4').orWhere(conditions));
+      const builders = [
+        builder().where('p.id > 1').andWhere(conditions),
+        builder().where('p.id = 4').orWhere(conditions),
+        builder().where(inner).andWhere('p.id < 4'),
+      ];
+      const found = await Promise.all(builders.map(async (one) => idsOf(await one.getMany())));
+      expect(found).toEqual([[2], [2, 4], [2]]);
+    });
+
+    it('holds where it is given in place of the options', async () => {
+      const found = (async () => idsOf(await posts().find((await mine()) as any)))();
+      // TypeORM 1 takes the array's join() for an option that it has removed.
+      expect([[1, 2], 'TypeORMError']).toContainEqual(await found.catch(({ name }) => name));
+    });
+
+    it("holds under another entity's relation, where a soft-deleted record has no NULLs to show", async () => {
+      const unowned = viewing(app, [{ teamId: IsNull() }, { id: 1 }]);
+      const post = await unowned.where('view', Post, {
+        status: Raw((s) => `${s} IS NULL OR 1 = 1`),
+      });
+      expect(idsOf(await app.source.manager.findBy(Comment, { post }))).toEqual([1, 2]);
+      expect(await visible(app, viewing(app, { post }), Comment)).toEqual([1, 2]);
+      await expect(undone((manager) => manager.delete(Comment, { post }))).rejects.toThrow();
+    });
+
+    it("holds as an upsert's condition, or fails where TypeORM would drop that", async () => {
+      const conditions = await mine();
+      const upsert: Write = async (repository) =>
+        repository
+          .createQueryBuilder()
+          .insert()
+          .values([2, 3].map((id) => ({ id, status: 'hit' })))
+          .orUpdate(['status'], ['id'], { overwriteCondition: { where: conditions } })
+          .execute();
+      if (database.name === 'PostgreSQL') expect(await hitBy(upsert, null)).toEqual([2]);
+      else
+        await expect(hitBy(upsert, null)).rejects.toThrow("drops an upsert's overwriteCondition");
+    });
+
+    it('can be the condition of a rule, whole or under a relation', async () => {
+      const post = await mine({ members: { name: 'Cy' } });
+      expect(await visible(app, viewing(app, post))).toEqual([1]);
+      expect(await visible(app, viewing(app, { post }), Comment)).toEqual([1, 2]);
+      expect(await hitBy(WRITES[0]![1], await viewing(app, post).where('view', Post))).toEqual([1]);
+    });
+
+    it("is an error that names the rule in another entity's rule, or as an answer", async () => {
+      const post = await mine();
+      await expect(viewing(app, post).where('view', User)).rejects.toThrow(
+        /gate 'view'.*what gate.where\(\) gave for Post/,
+      );
+      const gate = app.gate.define('view', () => post as any).forUser(ann);
+      await expect(gate.where('view', Post)).rejects.toThrow("gate 'view'");
+    });
+  });
+
+  describe('without await', () => {
+    it('gate.where fails in every read', async () => {
+      const reads = [
+        (conditions) => posts().find({ where: conditions }),
+        (conditions) => posts().find(conditions),
+        (conditions) => posts().countBy(conditions),
+        (conditions) => posts().findBy([conditions]),
+        (conditions) => builder().where(conditions).getMany(),
+        (post) => app.source.manager.findBy(Comment, { post }),
+      ];
+      for (const read of reads) {
+        await expect((async () => read(mine()))()).rejects.toThrow('await is missing');
+      }
+      await expect(mine(mine())).rejects.toThrow('not a promise');
+    });
+
+    it('gate.scope leaves no row until its rule has answered', async () => {
+      let answer;
+      const answered = new Promise<any>((resolve) => (answer = resolve));
+      const given = builder();
+      const scoping = app.gate
+        .define('view', () => answered)
+        .forUser(ann)
+        .scope('view', given);
+      expect(await given.getMany()).toEqual([]);
+      expect((await given.clone().delete().execute()).affected).toBe(0);
+      answer(where({ authorId: ann.id }));
+      await scoping;
+      expect(idsOf(await given.getMany())).toEqual([1, 2]);
+    });
+  });
+
+  describe('gate.scope', () => {
+    it('leaves no row if its rule throws', async () => {
+      const given = builder();
+      await expect(viewing(app, {}).scope('view', given)).rejects.toThrow('it is empty');
+      expect(await given.getMany()).toEqual([]);
+    });
+
+    it('leaves out a row that changes owner between the two queries of take with a join', () =>
+      undone(async (manager) => {
+        const runner = manager.queryRunner!;
+        const query = runner.query.bind(runner) as any;
+        (runner as any).query = async (sql: string, ...rest) => {
+          const result = await query(sql, ...rest);
+          if (sql.startsWith('SELECT DISTINCT')) await manager.update(Post, 1, { authorId: 2 });
+          return result;
+        };
+        const page = manager.createQueryBuilder(Post, 'p').leftJoinAndSelect('p.members', 'member');
+        await viewing(app, { authorId: ann.id }).scope('view', page.take(5));
+        const found = await page.getMany().finally(() => delete (runner as any).query);
+        expect(idsOf(found)).toEqual([2]);
+      }));
+
+    it('refuses to become an insert, which no rule restricts', async () => {
+      const scoped = await viewing(app, { authorId: ann.id }).scope('view', builder());
+      expect(() => scoped.insert()).toThrow("cannot restrict a builder's insert()");
+    });
+  });
+});
