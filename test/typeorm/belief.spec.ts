@@ -27,7 +27,7 @@ import {
   VirtualColumn,
 } from 'typeorm';
 import { type App, start } from '../support/app.js';
-import { type Database, databases } from '../support/databases.js';
+import { databases, isMySql } from '../support/databases.js';
 import { ann, viewing, visible } from '../support/forum.js';
 
 const nullable = true;
@@ -85,7 +85,6 @@ class PapersController {
 }
 
 let current: App;
-const isMySql = ({ name }: Database) => name === 'MariaDB' || name === 'MySQL';
 
 describe.each(databases)('what a check believes on $name', (database) => {
   let app: App;
@@ -332,7 +331,8 @@ describe.each(databases)('what a check believes on $name', (database) => {
       const answers: boolean[] = [];
       for (const id of [1, 2]) {
         const paper = await manager().save(Object.assign(await load(id), { title: 'new' }));
-        expect(paper.heldBy).toBeNull();
+        // TypeORM 1.0 deletes it again.
+        expect(paper.heldBy ?? null).toBeNull();
         answers.push(await allows({ heldBy: IsNull() }, paper));
       }
       expect(answers).toEqual([false, true]);
@@ -477,9 +477,8 @@ describe.each(databases)('views and subclasses on $name', (database) => {
   });
 });
 
-describe.each(databases.filter(isMySql))(
-  'on $name, with the connection east of the process',
-  (database) => {
+for (const database of databases.filter(isMySql)) {
+  describe(`on ${database.name}, with the connection east of the process`, () => {
     @Entity()
     class Offer {
       @PrimaryColumn('int') id;
@@ -495,8 +494,8 @@ describe.each(databases.filter(isMySql))(
 
     it('does not believe a date that loads a day early', async () => {
       const create = async () => {
-        const { options, drop } = await database.create();
-        return { options: { ...options, timezone: '+14:00' } as any, drop };
+        const made = await database.create();
+        return { ...made, options: { ...made.options, timezone: '+14:00' } as any };
       };
       const app = await start({
         database: { ...database, create },
@@ -510,5 +509,5 @@ describe.each(databases.filter(isMySql))(
       await app.as(ann).patch('/1').expect(403);
       await app.as(ann).patch('/2').expect(200);
     });
-  },
-);
+  });
+}

@@ -230,11 +230,12 @@ describe.each([
       }
       const filter: any = { teamId: blank };
       const twice = async () => gate.where('view', Post, await gate.where('view', Post, filter));
-      expect(await outcome(async () => hit(await twice()))).toEqual(
-        await outcome(() => hit(own(filter))),
-      );
+      // TypeORM 1.0 lets a write pass what its find refuses, and takes no array once the option is set.
+      const isRefused = (await outcome(() => posts.findBy(own(filter)))) === 'error';
+      const expected = isRefused ? 'error' : await outcome(() => hit([own(filter)]));
+      expect(await outcome(async () => hit(await twice()))).toEqual(expected);
       expect(await outcome(async () => hit(await gate.where('view', Post, filter)))).toEqual(
-        await outcome(() => hit(own(filter))),
+        expected,
       );
     }
   });

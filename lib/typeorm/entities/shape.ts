@@ -13,6 +13,8 @@ declare module '../../conditions/field.js' {
     readonly transforms: boolean;
     /** The relations whose foreign key this is part of. */
     readonly relations: readonly Relation[];
+    /** Whether it is a foreign key into its own table. */
+    readonly leadsBack: boolean;
     /** Whether a value loads as it is stored, where the driver's settings may shift it. */
     readonly isFaithful: ((value: unknown) => boolean) | undefined;
   }
@@ -66,6 +68,9 @@ export class Shape {
         mask: column.isSelect ? undefined : column.getEntityValue(this.blank()),
         transforms: Boolean(column.transformer),
         relations,
+        leadsBack: relations.some(
+          (one) => one.inverseEntityMetadata.tablePath === metadata.tablePath,
+        ),
         isFaithful: faithfulness(column, kind, source),
       });
     }
@@ -136,6 +141,7 @@ export function plainField(name: string): Field {
     mask: undefined,
     transforms: false,
     relations: [],
+    leadsBack: false,
     isFaithful: undefined,
   };
 }

@@ -152,7 +152,14 @@ export class Belief implements Holder {
     const key: unknown = isRecord(value) ? referencedColumn!.getEntityValue(value) : value;
     if (isGiven && !isShown && key !== undefined) this.depart(field);
     // Beside a column of its own that has not changed too, `save` writes NULL for a bare key.
-    if (isGiven && isBareKey(value, relation, column) && !(isShown && this.changed?.has(field))) {
+    if (
+      isGiven &&
+      isBareKey(value, relation, column) &&
+      !(
+        isShown &&
+        this.origin?.holds(column.propertyPath, valueAt(this.record, field.path)) === false
+      )
+    ) {
       if (this.pass.readings.pick(this.record, `${field.name}.lost`, 2) === 1)
         return this.changedTo(field, null);
     }

@@ -80,7 +80,8 @@ export function weigh(
 }
 
 function crossesRelation(predicate: Predicate): boolean {
-  return 'parts' in predicate ? predicate.parts.some(crossesRelation) : predicate.is !== 'column';
+  if ('parts' in predicate) return predicate.parts.some(crossesRelation);
+  return predicate.is !== 'column' || predicate.field.leadsBack;
 }
 
 function explain({ property, unloaded }: Doubt): string {

@@ -30,11 +30,6 @@ export class Readings {
     for (const promise of this.pending ?? []) outcomes.set(promise, await promise);
   }
 
-  /** The first property that has several readings. */
-  get doubted(): string | undefined {
-    return this.choices?.[0]?.property;
-  }
-
   next(): boolean {
     const { choices } = this;
     if (!choices) return false;
@@ -42,7 +37,7 @@ export class Readings {
     if (last < 0) return false;
     if (++this.count > MOST_READINGS) {
       throw new Error(
-        `too many of the values that it names, such as '${this.doubted}', may or may not have been changed. Load the record in full.`,
+        `too many of the values that it names, such as '${choices[0]!.property}', may or may not have been changed. Load the record in full.`,
       );
     }
     choices.length = last + 1;

@@ -2,7 +2,9 @@ import type { Field } from '../../conditions/field.js';
 import type { Predicate } from '../../conditions/predicate.js';
 import { UNSURE } from '../../conditions/subject.js';
 import type { Column, Relation } from '../entities/columns.js';
-import { valueAt } from '../origin/provenance.js';
+import type { Shape } from '../entities/shape.js';
+import { isSameKey } from '../origin/identity.js';
+import { ownerOfList, valueAt } from '../origin/provenance.js';
 import { attachedTo } from './attached.js';
 import type { Holder } from './holder.js';
 
@@ -49,7 +51,7 @@ export function changesMetAgain(predicate: Predicate, root: Holder): Field[] {
     if (part.is === 'column') {
       // A record may be among its own children.
       if (isNested) meet(part.field.column!);
-      else giveUpOn(part.field.column!);
+      else if (part.field.leadsBack && root.standing !== 'new') giveUpOn(part.field.column!);
     } else if (part.is === 'count') {
       cross(part.link.relation, isNested);
     } else if (part.is === 'related') {
@@ -76,13 +78,24 @@ export function changesMetAgain(predicate: Predicate, root: Holder): Field[] {
 
 /** The record's lists that have changed since it was loaded. Saving them rewrites other rows. */
 function relinkedOf(root: Holder): Relation[] {
-  const { record, shape, origin, standing } = root;
-  if (standing !== 'new' && !origin) return [];
+  const { record, shape } = root;
   return shape.metadata.relations.filter((relation) => {
     const link = shape.linkOf(relation);
-    const isHeld = link.keys.length === 0 && valueAt(record, link.path) !== undefined;
-    return isHeld && attachedTo(root, link, false)?.isGiven === true;
+    const value = link.keys.length === 0 ? valueAt(record, link.path) : undefined;
+    if (value === undefined || (!root.origin && isListOf(value, record, shape))) return false;
+    return attachedTo(root, link, false)?.isGiven === true;
   });
+}
+
+/** Whether a copy of a record, as `{ ...post }` is, shares the list that was loaded for it. */
+function isListOf(list: unknown, record: object, { metadata }: Shape): boolean {
+  const owner = ownerOfList(list);
+  return (
+    owner !== undefined &&
+    metadata.primaryColumns.every((column) =>
+      isSameKey(column.getEntityValue(owner), column.getEntityValue(record)),
+    )
+  );
 }
 
 function isSameColumn(a: Column, b: Column): boolean {

@@ -4,6 +4,7 @@ import type { Relation } from '../entities/columns.js';
 import {
   type Arrival,
   type Load,
+  noteList,
   originOf,
   pathOf,
   Provenance,
@@ -67,8 +68,8 @@ function stamp(record: unknown, { metadata, load, joined }: Level): void {
 
   for (const [path, level] of joined) {
     const related = valueAt(record, path);
-    if (!Array.isArray(related)) stamp(related, level);
-    else for (const one of related) stamp(one, level);
+    if (Array.isArray(related)) noteList(related, record, path.join('.'));
+    for (const one of Array.isArray(related) ? related : [related]) stamp(one, level);
   }
 }
 

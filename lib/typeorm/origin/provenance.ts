@@ -115,6 +115,19 @@ export function setOrigin(record: object, origin: Provenance): void {
   Stamp.write(record, origin);
 }
 
+const lists = new WeakMap<object, { record: object; path: string }>();
+
+/** Notes that a query has joined this list to a record. */
+export function noteList(list: object, record: object, path: string): void {
+  lists.set(list, { record, path });
+}
+
+/** The record that a list was loaded for, unless it has changed since. */
+export function ownerOfList(list: unknown): object | undefined {
+  const { record, path } = lists.get(list as object) ?? {};
+  return record && originOf(record)?.holds(path!, list) ? record : undefined;
+}
+
 /** By record, the columns that `save` sets to `null` in it while it leaves the row as it is. */
 export const filledIn = new WeakMap<object, ReadonlySet<string>>();
 
