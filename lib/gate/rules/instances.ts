@@ -2,7 +2,7 @@ import { type Modules, type Provider, providersOf } from '../../nest/container.j
 import { hasDependencies } from '../../nest/injectables.js';
 import { type Class, classOf } from '../../support/classes.js';
 import { isObject } from '../../support/maybe-promise.js';
-import { modelOfPolicy } from './policy.decorator.js';
+import { claimsOf } from './policy.decorator.js';
 
 /** Finds the one instance of a policy or gate class in an app. */
 export class Instances {
@@ -59,7 +59,7 @@ export class Instances {
     // A token comes first, since that is what overrideProvider replaces.
     for (const provider of providers) add(provider.token, provider);
     for (const provider of providers) {
-      const standsIn = typeof provider.token === 'function' && modelOfPolicy(provider.token);
+      const standsIn = typeof provider.token === 'function' && claimsOf(provider.token).length > 0;
       if (provider.isAlias || standsIn) continue;
       if (isObject(provider.instance)) add(classOf(provider.instance), provider);
     }

@@ -5,7 +5,13 @@ import { type Class, classOf, lineageOf } from '../../support/classes.js';
 import type { Doubts } from '../../support/doubts.js';
 import { isThenable } from '../../support/maybe-promise.js';
 import type { Instances } from './instances.js';
-import { isFor, modelOfPolicy, modelsUsingPolicies, usedPolicy } from './policy.decorator.js';
+import {
+  claimsOf,
+  isFor,
+  modelsOfPolicy,
+  modelsUsingPolicies,
+  usedPolicy,
+} from './policy.decorator.js';
 import { PolicyRules } from './policy-rules.js';
 import type { Rule } from './rule.js';
 import { Unregistered } from './unregistered.js';
@@ -107,9 +113,9 @@ export class Policies {
     this.last = NO_LOOKUP;
     const claimants = new Map<Model | string, Class[]>();
     for (const type of this.declaredPolicies()) {
-      const model = modelOfPolicy(type);
-      if (model) claimants.set(model, [...(claimants.get(model) ?? []), type]);
-      this.build(type, isModel(model) ? model : undefined);
+      for (const claim of claimsOf(type))
+        claimants.set(claim, [...(claimants.get(claim) ?? []), type]);
+      this.build(type);
     }
     for (const [model, types] of claimants) {
       if (typeof model === 'string') single(model, types);
@@ -128,12 +134,9 @@ export class Policies {
 
   /** Tells of a listed policy that no model would ever lead to. */
   private accountFor(type: Class): void {
-    const claim = modelOfPolicy(type);
-    if (
-      isModel(claim) ||
-      [...modelsUsingPolicies].some((model) => this.found.get(model)?.type === type)
-    )
-      return;
+    const isUsed = [...modelsUsingPolicies].some((model) => this.found.get(model)?.type === type);
+    if (isUsed || modelsOfPolicy(type).length > 0) return;
+    const claim = claimsOf(type).find((one) => typeof one === 'string');
     if (claim === undefined) {
       this.doubts.report(
         `${type.name} is listed in policies, but belongs to no model. Add @Policy(TheModel) to it, or @UsePolicy(${type.name}) to the model.`,
@@ -164,14 +167,11 @@ export class Policies {
   }
 
   private search(subject: Model): PolicyRules | null {
-    if (typeof subject === 'function' && this.isPolicy(subject)) {
-      const model = modelOfPolicy(subject);
-      return this.build(subject, isModel(model) ? model : undefined);
-    }
+    if (typeof subject === 'function' && this.isPolicy(subject)) return this.build(subject);
     const lineage = typeof subject === 'function' ? lineageOf(subject) : [subject];
     for (const [depth, model] of lineage.entries()) {
       const name = nameOf(model);
-      const claiming = this.declaredPolicies().filter((type) => isFor(modelOfPolicy(type), model));
+      const claiming = this.declaredPolicies().filter((type) => isFor(type, model));
       const used = usedPolicy(model);
       const type = single(name, [...new Set(used ? [used, ...claiming] : claiming)]);
       if (!type) continue;
@@ -187,8 +187,11 @@ export class Policies {
     return this.built.has(type) || this.declaredPolicies().includes(type);
   }
 
-  private build(type: Class, model: Model | undefined): PolicyRules {
-    const policy = this.built.get(type) ?? new PolicyRules(type, model, this.instances);
+  /** `found` is the model that led to it, for a policy that names none. */
+  private build(type: Class, found?: Model): PolicyRules {
+    const named = modelsOfPolicy(type);
+    const models = named.length === 0 && found ? [found] : named;
+    const policy = this.built.get(type) ?? new PolicyRules(type, models, this.instances);
     this.built.set(type, policy);
     return policy;
   }
@@ -197,7 +200,7 @@ export class Policies {
     return (this.declared ??= [
       ...new Set([
         ...this.listed,
-        ...this.instances.classes().filter((type) => modelOfPolicy(type)),
+        ...this.instances.classes().filter((type) => claimsOf(type).length > 0),
       ]),
     ]);
   }

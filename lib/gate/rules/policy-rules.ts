@@ -26,13 +26,16 @@ interface PolicyAbility {
 /** The abilities of one policy. */
 export class PolicyRules {
   readonly names: readonly string[];
+  /** Absent if there are several: then only a record can tell which is its own. */
+  readonly model: Model | undefined;
   private readonly abilities = new Map<string, PolicyAbility>();
 
   constructor(
     readonly type: Class,
-    readonly model: Model | undefined,
+    readonly models: readonly Model[],
     instances: Instances,
   ) {
+    const model = (this.model = models.length === 1 ? models[0] : undefined);
     const policy = instances.of(type) as Record<string, Callable>;
     const actual = classOf(policy) ?? Object;
     // A test's override is often a bare object, which keeps the guests of the class it replaces.

@@ -14,25 +14,40 @@ export const modelsUsingPolicies = new Set<Class>();
 /** Every `@Policy` of the process, so that an app can tell of one that it was meant to have. */
 export const everyPolicy = new Set<Class>();
 
-/** Makes a class the policy of a model. Without one, `PostPolicy` is for the class named `Post`. */
-export function Policy(...model: [] | [model: Model]): ClassDecorator {
+/** What a `@Policy` is for: a model, or a model's name if it is bare. */
+type Claim = Model | string;
+
+/**
+ * Makes a class the policy of a model, or of several, such as a domain class and its entity.
+ * Without one, `PostPolicy` is for the class named `Post`.
+ */
+export function Policy(...models: [] | [models: Model | readonly Model[]]): ClassDecorator {
   return (policy): void => {
-    if (model.length > 0 && !isModel(model[0])) {
-      throw new TypeError(
-        `${policy.name}: @Policy() was given ${kindOf(model[0])}, not a class. ` +
-          'If the two files import each other, use a bare @Policy(), or @UsePolicy(() => …) on the model.',
-      );
-    }
-    const name = /^(.+)Policy$/.exec(policy.name)?.[1];
-    if (!model[0] && !name) {
-      throw new TypeError(
-        `${policy.name}: a bare @Policy() needs a name like PostPolicy. Rename it, or use @Policy(Post).`,
-      );
-    }
-    Reflect.defineMetadata(POLICY_FOR, model[0] ? canonical(model[0]) : name, policy);
+    const added = models.length === 0 ? [nameFor(policy)] : checked(policy, models.flat());
+    Reflect.defineMetadata(POLICY_FOR, [...new Set([...added, ...claimsOf(policy)])], policy);
     everyPolicy.add(policy);
     makeInjectable(policy);
   };
+}
+
+function nameFor(policy: Class): string {
+  const name = /^(.+)Policy$/.exec(policy.name)?.[1];
+  if (name) return name;
+  throw new TypeError(
+    `${policy.name}: a bare @Policy() needs a name like PostPolicy. Rename it, or use @Policy(Post).`,
+  );
+}
+
+function checked(policy: Class, models: readonly unknown[]): Model[] {
+  if (models.length === 0)
+    throw new TypeError(`${policy.name}: @Policy([]) is for no model. List at least one.`);
+  return models.map((model) => {
+    if (isModel(model)) return canonical(model);
+    throw new TypeError(
+      `${policy.name}: @Policy() was given ${kindOf(model)}, not a class. ` +
+        'If the two files import each other, use a bare @Policy(), or @UsePolicy(() => …) on the model.',
+    );
+  });
 }
 
 /** Merge into a model for typed abilities: `interface Post extends HasPolicy<PostPolicy> {}`. */
@@ -56,13 +71,22 @@ export function UsePolicy(policy: Class | (() => Class)): ClassDecorator {
   };
 }
 
-/** The model of a `@Policy` class, or the model's name if it is bare. */
-export function modelOfPolicy(policy: Class): Model | string | undefined {
-  return Reflect.getOwnMetadata(POLICY_FOR, policy) as Model | string | undefined;
+/** What each `@Policy` on a class is for. Empty if it has none. */
+export function claimsOf(policy: Class): readonly Claim[] {
+  return (Reflect.getOwnMetadata(POLICY_FOR, policy) as Claim[] | undefined) ?? [];
 }
 
-/** Whether what `modelOfPolicy` gives stands for this model. */
-export function isFor(claim: Model | string | undefined, model: Model): boolean {
+/** The models that a policy names. A bare `@Policy()` names none. */
+export function modelsOfPolicy(policy: Class): Model[] {
+  return claimsOf(policy).filter(isModel);
+}
+
+/** Whether a `@Policy` on this class stands for this model. */
+export function isFor(policy: Class, model: Model): boolean {
+  return claimsOf(policy).some((claim) => standsFor(claim, model));
+}
+
+function standsFor(claim: Claim, model: Model): boolean {
   if (typeof claim === 'string') return claim === nameOf(model);
   // TypeORM itself tells schemas apart by name.
   const areSchemas = typeof claim === 'object' && typeof model === 'object';

@@ -2,7 +2,7 @@ import { canonical, isModel, type Model, nameOf } from '../../conditions/model.j
 import { type Class, classOf } from '../../support/classes.js';
 import type { Doubts } from '../../support/doubts.js';
 import { isObject } from '../../support/maybe-promise.js';
-import { everyPolicy, isFor, modelOfPolicy } from './policy.decorator.js';
+import { everyPolicy, isFor } from './policy.decorator.js';
 
 const FIX = "Add it to the policies of AuthorizationModule, or to a module's providers.";
 
@@ -12,7 +12,7 @@ export class Unregistered {
 
   /** A policy for a model that has none in this app. */
   of(model: Model): Class | undefined {
-    return [...everyPolicy].find((type) => isFor(modelOfPolicy(type), canonical(model)));
+    return [...everyPolicy].find((type) => isFor(type, canonical(model)));
   }
 
   /** `substitute`, such as an ancestor's policy, answers for a model that has none in this app. */
