@@ -87,7 +87,8 @@ export class Authorization implements OnModuleInit, OnApplicationBootstrap, OnAp
 
     const setup = {
       lookups: store.lookups,
-      haveOtherPolicies: (a: Model, b: Model) => rules.policies.differ(a, b),
+      policies: rules.policies,
+      doubts,
       bindings: this.bindings,
       scopeBindings: options.scopeBindings ?? false,
     };

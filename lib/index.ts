@@ -6,6 +6,7 @@ export type {
 } from './authorization.options.js';
 
 export type { BindingOptions } from './binding/binding-options.js';
+export { HostParam } from './binding/host-param.decorator.js';
 export { ParamBinding } from './binding/param-binding.pipe.js';
 export { RouteBindings } from './binding/route-bindings.js';
 export { RouteKey } from './binding/route-key.decorator.js';

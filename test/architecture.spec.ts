@@ -116,6 +116,7 @@ describe('lib/', () => {
       'Decision',
       'Gate',
       'GateService',
+      'HostParam',
       'ParamBinding',
       'Policy',
       'RouteBindings',

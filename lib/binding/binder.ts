@@ -1,31 +1,19 @@
-import type { Lookups, Target } from '../conditions/lookup.js';
-import { canonical, isSubmodel, type Model, nameOf } from '../conditions/model.js';
-import { type Class, classOf } from '../support/classes.js';
-import { isObject } from '../support/maybe-promise.js';
+import type { Target } from '../conditions/lookup.js';
+import { canonical, type Model } from '../conditions/model.js';
+import type { Class } from '../support/classes.js';
 import { quote, quoteAll, suggest } from '../support/messages.js';
-import type { Binding } from './binding.js';
+import type { Binding, Wish } from './binding.js';
 import { type BindingOptions, type BindingResolver, checkOptions } from './binding-options.js';
+import { type Address, type Nesting, nestingOf } from './nesting.js';
 import type { RouteBindings } from './route-bindings.js';
+import { type Models, takenAs } from './taken-as.js';
 
 const VAGUE_TYPES: unknown[] = [Object, String, Number, Boolean, Array, Promise, Function];
 
-/** What a handler says about one of its parameters. */
-export interface Wish {
-  /** The class that it takes the record as. */
-  readonly type?: Model;
-  readonly options: BindingOptions;
-  /** Another pipe follows, so `type` may be what that one makes of the record. */
-  readonly isPiped?: boolean;
-  readonly isPath?: boolean;
-}
-
 /** What the app says about all parameters. */
-export interface BindingSetup {
-  readonly lookups: Lookups;
+export interface BindingSetup extends Models {
   readonly bindings: RouteBindings;
   readonly scopeBindings: boolean;
-  /** Whether each of two models has a policy, and not the same. */
-  haveOtherPolicies(a: Model, b: Model): boolean;
 }
 
 /** Works out, at startup, how each parameter of one handler is bound. */
@@ -38,8 +26,8 @@ export class Binder {
   constructor(
     private readonly setup: BindingSetup,
     private readonly wishes: ReadonlyMap<string, Wish>,
-    /** The parameters of each of the handler's paths, in order. Absent if it has no path. */
-    private readonly paths: readonly (readonly string[])[] | undefined,
+    /** Absent if the handler has no path. */
+    private readonly addresses: readonly Address[] | undefined,
   ) {}
 
   /** A parameter's binding, or `undefined` if it is plain text. */
@@ -61,23 +49,15 @@ export class Binder {
     return this.bind(label, wish)!;
   }
 
+  /** Whether anything so far has needed a parameter's record. */
+  isInUse(param: string): boolean {
+    return this.bindings.get(param) !== undefined;
+  }
+
   private bind(param: string, wish: Wish | undefined): Binding | undefined {
     const binding = this.choose(param, wish);
-    const type = wish?.isPiped ? undefined : wish?.type;
-    if (!binding || !type || wish!.options.entity) return binding;
-    // An explicit binding serves every route with that name, even one that takes something else.
-    const assertIs = (found: Model | undefined): void => {
-      if (!found || isSubmodel(found, type) || !this.setup.haveOtherPolicies(found, type)) return;
-      throw new Error(
-        `${quote(param)} is taken as ${nameOf(type)}, but its binding finds ${nameOf(found)}, whose policy would answer. ` +
-          'Rename the parameter, or correct its binding.',
-      );
-    };
-    const isByApp = typeof binding.source === 'function' || binding.missing;
-    if (binding.model && !isSubmodel(type, binding.model)) assertIs(binding.model);
-    return isByApp
-      ? { ...binding, verify: (record) => assertIs(isObject(record) ? classOf(record) : undefined) }
-      : binding;
+    if (!binding || !wish) return binding;
+    return takenAs(binding, wish, this.setup);
   }
 
   private choose(param: string, wish: Wish | undefined): Binding | undefined {
@@ -122,21 +102,30 @@ export class Binder {
         `${quote(param)} is found by a function, which ignores ${quoteAll(ignored)}. Do that in the function.`,
       );
     }
-    if (this.nesting(param, options).parent !== undefined) {
+    const { parent, unlinked } = this.nesting(param, options);
+    if (parent !== undefined) {
       throw new Error(
         `${quote(param)} is found by a function, which scopeBindings cannot scope. ` +
           'Check the parent in the function, and say so with ParamBinding.with({ parent: false }).',
       );
     }
-    return { param, model: model && canonical(model), source, missing: options.missing };
+    return { param, model: model && canonical(model), source, missing: options.missing, unlinked };
   }
 
   private bindEntity(param: string, target: Target, options: BindingOptions): Binding {
-    const { parent: name, outer } = this.nesting(param, options);
+    const { parent: name, outer, unlinked } = this.nesting(param, options, target);
     const parent = name === undefined ? undefined : this.bindParent(name, target, options);
     const owner = parent && this.targetOfParent(parent, target);
     const source = this.setup.lookups.lookup(target, options, owner);
-    return { param, model: target.model, source, missing: options.missing, parent, outer };
+    return {
+      param,
+      model: target.model,
+      source,
+      missing: options.missing,
+      parent,
+      outer,
+      unlinked,
+    };
   }
 
   private bindParent(
@@ -144,7 +133,7 @@ export class Binder {
     child: Target,
     { relation, dataSource }: BindingOptions,
   ): Binding {
-    const params = this.paths?.flat();
+    const params = this.addresses?.flatMap(({ host, path }) => [...host, ...path]);
     if (params && !params.includes(name)) {
       throw new Error(
         `the parent ${quote(name)} is no route parameter.${suggest(name, params)} The route has ${quoteAll(new Set(params))}.`,
@@ -168,27 +157,32 @@ export class Binder {
     );
   }
 
-  private targetOfParent({ param, model, source }: Binding, child: Target): Target {
-    if (typeof source !== 'function' && !this.setup.lookups.isPerCall) return source.target;
-    const known = model ?? this.setup.lookups.named(param);
-    if (known) return this.setup.lookups.targetBeside(known, child);
+  private findParent({ param, model, source }: Binding, child: Target): Target | undefined {
+    const { lookups } = this.setup;
+    if (typeof source !== 'function' && !lookups.isPerCall) return source.target;
+    const known = model ?? lookups.named(param);
+    return known && lookups.isEntity(known) ? lookups.targetBeside(known, child) : undefined;
+  }
+
+  private targetOfParent(parent: Binding, child: Target): Target {
+    const { param, model } = parent;
+    const known =
+      this.findParent(parent, child) ?? (model && this.setup.lookups.targetBeside(model, child));
+    if (known) return known;
     throw new Error(
       `the parent ${quote(param)} is found by a function, so its entity is unknown. Take it as a typed parameter too.`,
     );
   }
 
-  /** The parent is the option's, else under `scopeBindings` the nearest bound parameter before. */
-  private nesting(param: string, options: BindingOptions): { parent?: string; outer?: string[] } {
+  /** The parent is the option's, else that of `scopeBindings`. A function has no `target`. */
+  private nesting(param: string, options: BindingOptions, target?: Target): Nesting {
     if (typeof options.parent === 'string') return { parent: options.parent };
     if (options.parent === false || !this.setup.scopeBindings) return {};
-    const before = (this.paths ?? []).map((path) =>
-      path.slice(0, Math.max(0, path.indexOf(param))).filter((name) => this.of(name)),
-    );
-    const parents = new Set(before.flatMap((names) => names.slice(-1)));
-    if (parents.size < 2) return { parent: [...parents][0], outer: before.flat() };
-    throw new Error(
-      `${quote(param)} has different parents on different paths: ${quoteAll(parents)}. Give each path its own handler.`,
-    );
+    const isLinked = (subdomain: string): boolean => {
+      const owner = target && this.findParent(this.of(subdomain)!, target);
+      return owner !== undefined && this.setup.lookups.links(target!, owner, options.relation);
+    };
+    return nestingOf(param, this.addresses ?? [], (name) => this.of(name) !== undefined, isLinked);
   }
 }
 

@@ -16,7 +16,7 @@ export interface BindingOptions<T = unknown> {
   withDeleted?: boolean;
   /** The parameter whose record this one must belong to. `false` opts out of `scopeBindings`. */
   parent?: string | false;
-  /** The relation between the two, on either side. Needed only if several fit. */
+  /** The relation between the two, if several fit, or a path to the parent: `'project.team'`. */
   relation?: string;
   /** Runs instead of the 404: it throws, or returns a record to use. */
   missing?: BindingResolver;

@@ -1,6 +1,18 @@
 import type { Lookup } from '../conditions/lookup.js';
 import type { Model } from '../conditions/model.js';
-import type { BindingResolver } from './binding-options.js';
+import type { BindingOptions, BindingResolver } from './binding-options.js';
+
+/** What a handler says about one of its parameters. */
+export interface Wish {
+  /** The class that it takes the record as. */
+  readonly type?: Model;
+  readonly options: BindingOptions;
+  /** The handler takes the record, and not only a check. */
+  readonly isTaken?: boolean;
+  /** Another pipe follows, so `type` may be what that one makes of the record. */
+  readonly isPiped?: boolean;
+  readonly isPath?: boolean;
+}
 
 /** How one parameter of one handler becomes a record. */
 export interface Binding {
@@ -11,7 +23,7 @@ export interface Binding {
   readonly model: Model | undefined;
   readonly source: Lookup | BindingResolver;
   readonly missing: BindingResolver | undefined;
-  /** Throws if what the app's own function found is not what the handler takes. */
+  /** Gives what the app's own function found its model, or throws if the handler takes another. */
   readonly verify?: (record: unknown) => void;
   readonly parent?: Binding;
   /**
@@ -19,4 +31,6 @@ export interface Binding {
    * A URL that has none of them is not nested, and needs no parent.
    */
   readonly outer?: readonly string[];
+  /** A subdomain that `scopeBindings` could not make its parent. */
+  readonly unlinked?: string;
 }

@@ -18,7 +18,8 @@ export const http: Transport = {
   request: (args) => args[0],
   user: (args) => userOfRequest(args[0]),
   param(args, name) {
-    const value = fieldOf(propertyOf(args[0], 'params'), name);
+    const value =
+      fieldOf(propertyOf(args[0], 'params'), name) ?? fieldOf(propertyOf(args[0], 'hosts'), name);
     // Express gives a wildcard as its segments.
     return Array.isArray(value) ? value.join('/') : value;
   },

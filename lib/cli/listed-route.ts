@@ -71,7 +71,7 @@ export async function listRoutes(modules: Modules, appFile: string): Promise<Lis
       handler: label,
       guards: guardsOf(handler, globalGuards, names),
       checks: checks.map((check) => ({ check: describe(check), declaredOn: check.place })),
-      bindings: bindingsOf(handler, params.names, checks),
+      bindings: bindingsOf(handler, params, checks),
       status: isForgotten(handler) ? 'unprotected' : checks.length > 0 ? 'checked' : 'skipped',
     }));
   });
@@ -118,7 +118,7 @@ async function guardName(guard: unknown, appFile: string): Promise<string> {
 
 function bindingsOf(
   handler: Handler,
-  params: readonly string[],
+  { names, all: params }: RouteParams,
   checks: readonly Check[],
 ): ListedBinding[] {
   const known = new Map<string, ListedBinding>();
@@ -152,7 +152,7 @@ function bindingsOf(
   ];
   for (const { name, type, options } of wishes) {
     if (name === undefined) {
-      named.push(...params);
+      named.push(...names);
       continue;
     }
     const model = options.entity ?? type;

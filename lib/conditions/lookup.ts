@@ -57,7 +57,14 @@ export interface Lookups {
   targetOf(model: Model, options: LookupOptions): Target;
   /** A parent, in its child's database if that has it. */
   targetBeside(model: Model, child: Target): Target;
-  /** The model that the first of these relations leads to. */
+  /** The model that the first of these relations, or paths of them, leads to. */
   across(child: Target, relations: readonly string[]): Model | undefined;
+  /** Whether `child` can be looked up within `parent`, or only a call can tell. */
+  links(child: Target, parent: Target, relation: string | undefined): boolean;
+  /** Whether a model is stored, even in a database that only a call can name. */
+  isEntity(model: Model): boolean;
+  /** Takes a row that has no model yet as one of `model`. Gives the model that it then has. */
+  adopt(row: object, model: Model): Model;
+  adopted(row: object): Model | undefined;
   lookup(target: Target, options: LookupOptions, parent: Target | undefined): Lookup;
 }

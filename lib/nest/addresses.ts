@@ -16,6 +16,11 @@ export function pathsOf(target: object): string[] {
   return [read<string | string[]>(PATH_METADATA, target) ?? ''].flat();
 }
 
+/** The hosts that a controller is limited to. */
+export function hostsOf(type: Class): (string | RegExp)[] {
+  return [read<string | RegExp>(HOST_METADATA, type) ?? []].flat();
+}
+
 /** The path that `RouterModule` gives a module, once the app has been created. */
 export function modulePath(module: Class, modules: Modules): string {
   return (
@@ -62,7 +67,7 @@ export function addressOf(kind: HandlerKind, type: Class, name: string, prefix: 
     verb,
     paths,
     versions: [versions].flat().map((one) => (typeof one === 'string' ? one : 'neutral')),
-    hosts: [read<string | RegExp>(HOST_METADATA, type) ?? []].flat().map(String),
+    hosts: hostsOf(type).map(String),
   });
   if (kind === 'http') {
     const paths = pathsOf(type).flatMap((base) =>

@@ -1,4 +1,4 @@
-import type { ExecutionContext } from '@nestjs/common';
+import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import {
   CUSTOM_ROUTE_ARGS_METADATA,
   PARAMTYPES_METADATA,
@@ -9,8 +9,8 @@ import type { Class } from '../support/classes.js';
 /** One decorated parameter of a handler. */
 export interface Parameter {
   readonly index: number;
-  /** `path` is `@Param`; `payload` is `@Body`, `@Args`, `@MessageBody` or `@Payload`. */
-  readonly source: 'path' | 'payload' | 'other';
+  /** `path` is `@Param`; `host` is our `@HostParam`; `payload` is `@Body`, `@Args`, `@MessageBody` or `@Payload`. */
+  readonly source: 'path' | 'host' | 'payload' | 'other';
   readonly name: string | undefined;
   readonly type: unknown;
   readonly pipes: readonly unknown[];
@@ -27,13 +27,26 @@ interface ParameterEntry {
 
 const SOURCES: Record<string, Parameter['source']> = { 3: 'payload', 5: 'path' };
 
+function readHost(name: unknown, context: ExecutionContext): unknown {
+  const { hosts = {} } = context.switchToHttp().getRequest<{ hosts?: Record<string, string> }>();
+  return typeof name === 'string' && name ? hosts[name] : hosts;
+}
+
+/** A custom parameter, since Nest's own `@HostParam` takes no pipes and runs none. */
+export function hostParameter(
+  name: string | undefined,
+  pipes: readonly unknown[],
+): ParameterDecorator {
+  return createParamDecorator(readHost)(name, ...pipes);
+}
+
 export function parametersOf(type: Class, method: string): Parameter[] {
   const entries = Object.entries(entriesOf(type, method));
   const types = entries.length > 0 ? typesOf(type, method) : [];
-  return entries.map(([key, { index, data, pipes = [], original }]) => {
+  return entries.map(([key, { index, data, pipes = [], factory, original }]) => {
     const declared = types[index];
     if (original) return declared === Object ? original : { ...original, type: declared };
-    const source = SOURCES[key.split(':')[0]!] ?? 'other';
+    const source = factory === readHost ? 'host' : (SOURCES[key.split(':')[0]!] ?? 'other');
     return {
       index,
       source,

@@ -3,7 +3,7 @@ import { canonical, isModel, type Model, nameOf } from '../../conditions/model.j
 import type { Store } from '../../conditions/store.js';
 import { type Class, classOf, lineageOf } from '../../support/classes.js';
 import type { Doubts } from '../../support/doubts.js';
-import { isThenable } from '../../support/maybe-promise.js';
+import { isObject, isThenable } from '../../support/maybe-promise.js';
 import type { Instances } from './instances.js';
 import {
   claimsOf,
@@ -83,6 +83,14 @@ export class Policies {
     let policy = this.found.get(model);
     if (policy === undefined) this.found.set(model, (policy = this.search(canonical(model))));
     return policy;
+  }
+
+  /** The model that a subject is, or is a record of. A plain row may have none. */
+  modelOf(subject: unknown): Model | undefined {
+    if (isModel(subject)) return subject;
+    if (!isObject(subject)) return undefined;
+    const type = classOf(subject);
+    return this.store.modelOf(subject) ?? (type === Object || type === Array ? undefined : type);
   }
 
   /** Whether each of two models has a policy, and not the same. */
@@ -207,7 +215,7 @@ export class Policies {
 }
 
 /** What `Post`, `Posts` and `PostEntity` have in common. */
-function stemOf(name: string): string {
+export function stemOf(name: string): string {
   return name
     .replace(/(Entity|Model|Schema)$/, '')
     .replace(/(ies|es|[sye])$/, '')

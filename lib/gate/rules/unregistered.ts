@@ -1,7 +1,6 @@
-import { canonical, isModel, type Model, nameOf } from '../../conditions/model.js';
-import { type Class, classOf } from '../../support/classes.js';
+import { canonical, type Model, nameOf } from '../../conditions/model.js';
+import type { Class } from '../../support/classes.js';
 import type { Doubts } from '../../support/doubts.js';
-import { isObject } from '../../support/maybe-promise.js';
 import { everyPolicy, isFor } from './policy.decorator.js';
 
 const FIX = "Add it to the policies of AuthorizationModule, or to a module's providers.";
@@ -24,10 +23,9 @@ export class Unregistered {
     );
   }
 
-  /** For a message about a subject that has no policy. */
-  hintFor(subject: unknown): string {
-    const model = isModel(subject) ? subject : isObject(subject) && classOf(subject);
-    const policy = isModel(model) && this.of(model);
+  /** For a message about a model that has no policy. */
+  hintFor(model: Model | undefined): string {
+    const policy = model && this.of(model);
     return policy ? ` ${policy.name} is not registered. ${FIX}` : '';
   }
 }

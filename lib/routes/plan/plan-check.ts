@@ -5,6 +5,7 @@ import type { Records } from '../../binding/records.js';
 import { isModel, type Model, nameOf } from '../../conditions/model.js';
 import { type Ability, isGate, isGateClass } from '../../gate/answers/gate.js';
 import type { Evaluator } from '../../gate/evaluator/evaluator.js';
+import { missingPolicy } from '../../gate/rules/unknown-abilities.js';
 import { isClass } from '../../support/classes.js';
 import { andThen } from '../../support/maybe-promise.js';
 import { isSameName, kindOf, quote, quoteAll, suggest } from '../../support/messages.js';
@@ -122,6 +123,9 @@ function paramNamed(
     binding?.model !== undefined && isSameName(nameOf(binding.model), name);
   const bound = params.paths ? params.names.map((param) => binder.of(param)) : taken;
   const fitting = [...new Set(bound.filter(isOfEntity).map(({ param }) => param))];
+  // A path's record keeps its entity's name, unless the handler takes a subdomain by that name too.
+  const isSubdomain = fitting.length === 0 || taken.some(({ param }) => param === name);
+  if (params.isInHost(name) && isSubdomain) fitting.push(name);
   if (fitting.length === 1) return fitting[0]!;
   if (fitting.length > 1) {
     throw new Error(`${describe(check)} could mean any of ${quoteAll(fitting)}. Name one of them.`);
@@ -129,7 +133,7 @@ function paramNamed(
   if (params.isOpen) return name;
   const { noun } = handler.transport;
   throw new Error(
-    `${describe(check)} names no ${noun} ${quote(name)}.${suggest(name, params.names)} The handler's ${noun}s are ${quoteAll(params.names)}.`,
+    `${describe(check)} names no ${noun} ${quote(name)}.${suggest(name, params.all)} The handler's ${noun}s are ${quoteAll(params.all)}.`,
   );
 }
 
@@ -169,7 +173,7 @@ function assertKnown(
     problem = `names no ability of ${policies[0].type.name}`;
   } else if (model) {
     problem += `, and ${nameOf(model)} has no policy`;
-    fix = `Add a @Policy(${nameOf(model)}) class to the policies of AuthorizationModule.`;
+    fix = missingPolicy(model, rules.policies);
   } else if (models && typeof check.args[0] === 'string') {
     problem += `, and ${quote(check.args[0])} is plain text, which has no policy`;
     fix = 'Bind it with ParamBinding or RouteBindings, or define the gate.';

@@ -1,4 +1,6 @@
+import { entityType } from '../../binding/binder.js';
 import type { Binding } from '../../binding/binding.js';
+import { areRelated, notConverted } from '../../binding/taken-as.js';
 import { isModel, nameOf } from '../../conditions/model.js';
 import { missingRecord } from '../../gate/rules/policy-rules.js';
 import { RECORD_ABILITIES } from '../../gate/rules/subjects.js';
@@ -18,12 +20,15 @@ export function doubtsAbout(
   const bindings = new Set([...context.taken, ...used].flatMap(withAncestors));
   return [
     ...liftedTooMuch(context),
+    ...otherClass(context),
+    ...namedTwice(context),
     ...checks.flatMap((check, index) => [
       ...(check.doubt ? [check.doubt] : []),
       ...noRecord(check, planned[index]!, context),
       ...otherKey(check, planned[index]!, context),
     ]),
     ...[...bindings].flatMap((binding) => optionalParent(binding, context)),
+    ...[...bindings].flatMap(unscoped),
   ];
 }
 
@@ -40,6 +45,33 @@ function liftedTooMuch({ handler: { lifted, hasOwnCheck, name } }: PlanContext):
   return [
     `@SkipAuthorization() lifts not only the mapping of @AuthorizeResource, but also ${names}. ` +
       `Remove it, and write @AuthorizeResource(${nameOf(resource.model)}, { except: [${quote(name)}] }).`,
+  ];
+}
+
+/** The handler is given another class than it declares. */
+function otherClass({ handler, binder }: PlanContext): string[] {
+  return handler.bound.flatMap(({ name, type, pipes }) => {
+    const declared = entityType(type);
+    if (!declared || name === undefined || pipes.length > 1) return [];
+    const { model } = binder.of(name)!;
+    return model && !areRelated(model, declared) ? [notConverted(name, declared, model)] : [];
+  });
+}
+
+function namedTwice({ params, binder }: PlanContext): string[] {
+  return params.names
+    .filter((name) => params.isInHost(name) && binder.isInUse(name))
+    .map(
+      (name) =>
+        `${quote(name)} is a parameter of the host and of the path, and the path's hides the other. Rename one of them.`,
+    );
+}
+
+function unscoped({ param, unlinked }: Binding): string[] {
+  if (unlinked === undefined) return [];
+  return [
+    `scopeBindings cannot tie ${quote(param)} to the subdomain ${quote(unlinked)}, as no relation links them or a function finds ${quote(param)}, ` +
+      "so it is found under every subdomain. Give the way as relation: 'project.team', or set parent: false and check the link yourself.",
   ];
 }
 

@@ -1,4 +1,5 @@
-import { modulePath, pathsOf } from '../../nest/addresses.js';
+import type { Address } from '../../binding/nesting.js';
+import { hostsOf, modulePath, pathsOf } from '../../nest/addresses.js';
 import type { Modules } from '../../nest/container.js';
 import { graphqlSetup } from '../../nest/graphql.js';
 import { isReferenceResolver } from '../../nest/handlers.js';
@@ -25,18 +26,34 @@ export class RouteParams {
     readonly isOpen: boolean,
     /** Over HTTP, the parameters of each path in order. */
     readonly routes?: readonly (readonly PathParam[])[],
+    /** The parameters of each host, outermost first. They are not among `names`. */
+    readonly hosts: readonly (readonly string[])[] = [],
   ) {}
 
-  /** The names in `routes`. */
-  get paths(): string[][] | undefined {
-    return this.routes?.map((route) => route.map(({ name }) => name));
+  /** `names`, after those of the host. */
+  get all(): string[] {
+    return [...new Set([...this.hosts.flat(), ...this.names])];
+  }
+
+  /** Each path under each host. A name that both have is the path's. */
+  get paths(): Address[] | undefined {
+    const hosts = this.hosts.length > 0 ? this.hosts : [[]];
+    return this.routes?.flatMap((route) => {
+      const path = route.map(({ name }) => name);
+      return hosts.map((host) => ({ host: host.filter((name) => !path.includes(name)), path }));
+    });
+  }
+
+  isInHost(name: string): boolean {
+    return this.hosts.some((host) => host.includes(name));
   }
 
   /** Whether an optional group lets a URL have the parameter `present` without `absent`. */
   mayLack(absent: string, present: string): boolean {
     return (this.routes ?? []).some((route) => {
       const [a, b] = [absent, present].map((name) => route.find((param) => param.name === name));
-      return a && b && a.groups.some((group) => !b.groups.includes(group));
+      const around = b?.groups ?? (this.isInHost(present) ? [] : undefined);
+      return around && a?.groups.some((group) => !around.includes(group));
     });
   }
 }
@@ -51,7 +68,12 @@ export function routeParamsOf(
     const routes = pathsOf(handler.type).flatMap((base) =>
       pathsOf(handler.method).map((path) => paramsIn(`${prefix}/${base}/`, path)),
     );
-    return new RouteParams([...new Set(routes.flat().map(({ name }) => name))], false, routes);
+    return new RouteParams(
+      [...new Set(routes.flat().map(({ name }) => name))],
+      false,
+      routes,
+      hostsOf(handler.type).map(paramsOfHost),
+    );
   }
   const fields = handler.parameters
     .filter(({ source }) => source === 'payload')
@@ -65,6 +87,15 @@ export function routeParamsOf(
     fields.filter((name) => name !== undefined),
     !isDeclared,
   );
+}
+
+function paramsOfHost(host: string | RegExp): string[] {
+  const names =
+    typeof host === 'string'
+      ? paramsIn('', host).map(({ name }) => name)
+      : Array.from(host.source.matchAll(/(?<!\\)\(\?<([^=!>][^>]*)>/g), ([, name]) => name!);
+  // In :team.:org.example.com, the team is within the organization.
+  return names.reverse();
 }
 
 // A path of Express or of Fastify: escapes, Fastify's regular expressions, names, words and groups.

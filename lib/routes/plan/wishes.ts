@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type BindingSetup, entityType, type Wish } from '../../binding/binder.js';
+import { type BindingSetup, entityType } from '../../binding/binder.js';
+import type { Wish } from '../../binding/binding.js';
 import type { BindingOptions } from '../../binding/binding-options.js';
 import { optionsOfPipe } from '../../binding/param-binding.pipe.js';
 import { canonical, isModel, isSubmodel, type Model, nameOf } from '../../conditions/model.js';
@@ -29,7 +30,7 @@ export function wishesOf(
     if (earlier && !isDeepStrictEqual([earlier.type, earlier.options], [wish.type, wish.options])) {
       throw new Error(`${quote(name)} is bound twice, in different ways. Take it once.`);
     }
-    wishes.set(name, { ...wish, isPiped: pipes.length > 1 });
+    wishes.set(name, { ...wish, isTaken: true, isPiped: pipes.length > 1 });
   }
 
   /** The wish for a parameter that a check needs as a record of `model`. */
@@ -97,10 +98,10 @@ function assertRecordOf(arg: RecordOf, { transport }: Handler, params: RoutePara
     );
   }
   const first = transport.hasPaths ? name.split('.')[0]! : name;
-  if (params.isOpen || params.names.includes(first)) return;
+  if (params.isOpen || params.all.includes(first)) return;
   const { noun } = transport;
   throw new Error(
-    `${show(arg)} names no ${noun} ${quote(first)}.${suggest(first, params.names)} The handler's ${noun}s are ${quoteAll(params.names)}.`,
+    `${show(arg)} names no ${noun} ${quote(first)}.${suggest(first, params.all)} The handler's ${noun}s are ${quoteAll(params.all)}.`,
   );
 }
 
@@ -110,7 +111,8 @@ function assertBindable(
   params: RouteParams,
 ): void {
   const isHttp = handler.kind === 'http';
-  if (source !== (isHttp ? 'path' : 'payload') || (name === undefined && !isHttp)) {
+  const sources = isHttp ? ['path', 'host'] : ['payload'];
+  if (!sources.includes(source) || (name === undefined && source !== 'path')) {
     throw new Error(
       `ParamBinding binds one ${handler.transport.noun}. Use it as in ${example(handler)}.`,
     );
@@ -131,12 +133,28 @@ function assertBindable(
       'ParamBinding.with() is for one parameter. Name it, or give the options to bindings.model().',
     );
   }
-  if (name !== undefined && !params.names.includes(name)) {
+  if (name === undefined) return;
+  if (source === 'host') assertInHost(name, params);
+  else if (!params.names.includes(name)) {
+    const fix = params.isInHost(name)
+      ? " It is in the host, so take it with @HostParam of 'nestjs-can'."
+      : suggest(name, params.names);
     throw new Error(
-      `@Param(${quote(name)}, ParamBinding) names no route parameter.${suggest(name, params.names)} ` +
+      `@Param(${quote(name)}, ParamBinding) names no route parameter.${fix} ` +
         `The route has ${quoteAll(params.names)}.`,
     );
   }
+}
+
+function assertInHost(name: string, params: RouteParams): void {
+  const place = `@HostParam(${quote(name)}, ParamBinding)`;
+  if (!params.isInHost(name)) {
+    const fix =
+      suggest(name, params.hosts.flat()) || ` Write @Controller({ host: ':${name}.example.com' }).`;
+    throw new Error(`${place} names no parameter of the controller's host.${fix}`);
+  }
+  if (params.names.includes(name))
+    throw new Error(`${place} has the name of a parameter of the path. Rename one of them.`);
 }
 
 export function example({ transport }: Handler): string {

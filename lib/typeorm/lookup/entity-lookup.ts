@@ -71,7 +71,7 @@ export class EntityLookup implements Lookup {
         `the data source of ${nameOf(entity.model)} lacks its parent ${nameOf(parent.model)}. Set parent: false, and check the link in a policy.`,
       );
     }
-    const link = owner && new ParentLink(entity, owner, options.relation);
+    const link = owner && new ParentLink(entity, owner, options);
     const finder = new EntityFinder(entity, options, link, entities);
     this.finders.set(entity, finder);
     return finder;

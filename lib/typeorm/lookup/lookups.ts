@@ -7,9 +7,13 @@ import type { Entities } from '../entities/entities.js';
 import type { Entity } from '../entities/entity.js';
 import type { Managers } from '../entities/managers.js';
 import { EntityLookup, type EntityTarget } from './entity-lookup.js';
+import { areLinked } from './parent-link.js';
+import { isPathFrom, relationsAlong } from './relation-path.js';
 
 /** Chooses the entity that a binding looks up. */
 export class EntityLookups implements Lookups {
+  private readonly rows = new WeakMap<object, Model>();
+
   constructor(
     private readonly entities: Entities,
     private readonly managers: Managers,
@@ -49,11 +53,39 @@ export class EntityLookups implements Lookups {
 
   across({ entity }: EntityTarget, relations: readonly string[]): Model | undefined {
     const related = relations
-      .map((path) => entity?.metadata.findRelationWithPropertyPath(path))
+      .map((path) =>
+        entity && isPathFrom(entity.metadata, path)
+          ? relationsAlong(entity.metadata, path).at(-1)
+          : entity?.metadata.findRelationWithPropertyPath(path),
+      )
       .find((found) => found !== undefined)?.inverseEntityMetadata;
     return (
       entity && this.entities.in(entity.source).find(({ metadata }) => metadata === related)?.model
     );
+  }
+
+  links(
+    { entity: child }: EntityTarget,
+    { entity: parent }: EntityTarget,
+    relation: string | undefined,
+  ): boolean {
+    // A tenant's database that has both will tell. One that has only one of them has no link.
+    if (!child || !parent) return child === parent;
+    return areLinked(child, parent, relation);
+  }
+
+  isEntity(model: Model): boolean {
+    return this.entities.isDeclared(model);
+  }
+
+  adopt(row: object, model: Model): Model {
+    const known = this.entities.originOf(row)?.model ?? this.rows.get(row);
+    if (!known) this.rows.set(row, model);
+    return known ?? model;
+  }
+
+  adopted(row: object): Model | undefined {
+    return this.rows.get(row);
   }
 
   lookup(target: EntityTarget, options: LookupOptions, parent: EntityTarget | undefined): Lookup {

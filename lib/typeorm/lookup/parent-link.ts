@@ -1,8 +1,10 @@
+import type { LookupOptions } from '../../conditions/lookup.js';
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import { quote, quoteAll, suggest } from '../../support/messages.js';
 import { primaryKeyOf, type Relation } from '../entities/columns.js';
 import type { Entity } from '../entities/entity.js';
 import { group, type Sql } from '../sql/sql.js';
+import { isPathFrom, relationsAlong } from './relation-path.js';
 
 interface Candidate {
   readonly relation: Relation;
@@ -11,13 +13,17 @@ interface Candidate {
 
 /** How a nested record belongs to its parent. */
 export class ParentLink {
+  /** The relations from the child to the last table before the parent. */
+  private readonly middle: readonly Relation[] = [];
   private readonly link: Candidate;
+  private readonly withDeleted: boolean;
 
   constructor(
     child: Entity,
     private readonly parent: Entity,
-    name: string | undefined,
+    { relation: name, withDeleted = false }: LookupOptions,
   ) {
+    this.withDeleted = withDeleted;
     const [childName, parentName] = [child.metadata.name, parent.metadata.name];
     if (child.source !== parent.source) {
       throw new Error(
@@ -25,6 +31,21 @@ export class ParentLink {
       );
     }
     const all = candidates(child.metadata, parent.metadata);
+    const isDirect = all.some(({ relation }) =>
+      [relation, relation.inverseRelation].some((side) => side && side.propertyPath === name),
+    );
+    if (name?.includes('.') && !isDirect) {
+      const path = relationsAlong(child.metadata, name);
+      const last = path.pop()!;
+      if (!leadsTo(last, parent.metadata)) {
+        throw new Error(
+          `the relation ${quote(name)} leads from ${childName} to ${last.inverseEntityMetadata.name}, not to its parent ${parentName}. Correct the path, or the option parent.`,
+        );
+      }
+      this.middle = path;
+      this.link = { relation: last, onChild: true };
+      return;
+    }
     const named = (candidate: Candidate): boolean => candidate.relation.propertyPath === name;
     const viaInverse = ({ relation }: Candidate): boolean =>
       relation.inverseRelation?.propertyPath === name;
@@ -33,7 +54,7 @@ export class ParentLink {
 
     if (all.length === 0) {
       throw new Error(
-        `no relation links ${childName} to its parent ${parentName}. Add one, or set parent: false.`,
+        `no relation links ${childName} to its parent ${parentName}. Add one, or set parent: false. Through other tables, give the way as relation: 'project.team'.`,
       );
     }
     if (fitting.length === 0) {
@@ -58,11 +79,42 @@ export class ParentLink {
     const conditions = metadata.primaryColumns.map(
       (column, index) => `${sql.column(parent, column)} = ${sql.value(key[index])}`,
     );
+    const tables = [`${sql.table(metadata)} ${parent}`];
+    let near = table;
+    for (const step of this.middle) {
+      const far = sql.alias();
+      tables.push(`${sql.table(step.inverseEntityMetadata)} ${far}`);
+      conditions.push(
+        sql.linked(step, near, far),
+        ...this.exists(sql, step.inverseEntityMetadata, far),
+      );
+      near = far;
+    }
     conditions.push(
-      onChild ? sql.linked(relation, table, parent) : sql.linked(relation, parent, table),
+      onChild ? sql.linked(relation, near, parent) : sql.linked(relation, parent, near),
     );
-    return `EXISTS (SELECT 1 FROM ${sql.table(metadata)} ${parent} WHERE ${group('AND', conditions)})`;
+    return `EXISTS (SELECT 1 FROM ${tables.join(', ')} WHERE ${group('AND', conditions)})`;
   }
+
+  /** A row between the two counts if TypeORM would load it: not deleted, and not of a sibling class. */
+  private exists(sql: Sql, metadata: EntityMetadata, table: string): string[] {
+    const { deleteDateColumn, discriminatorColumn, childEntityMetadatas } = metadata;
+    const conditions = [];
+    if (deleteDateColumn && !this.withDeleted)
+      conditions.push(`${sql.column(table, deleteDateColumn)} IS NULL`);
+    if (discriminatorColumn && metadata.tableType === 'entity-child') {
+      const kinds = [metadata, ...childEntityMetadatas].map((one) => one.discriminatorValue);
+      conditions.push(sql.among(sql.column(table, discriminatorColumn), kinds));
+    }
+    return conditions;
+  }
+}
+
+/** Whether a relation links the two, or the option names a path that is to. */
+export function areLinked(child: Entity, parent: Entity, relation: string | undefined): boolean {
+  if (child.source !== parent.source) return false;
+  const isPath = relation !== undefined && isPathFrom(child.metadata, relation);
+  return isPath || candidates(child.metadata, parent.metadata).length > 0;
 }
 
 /** The relations between two entities, each once although both sides may declare it. */
