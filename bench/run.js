@@ -15,27 +15,28 @@ function time(nanoseconds) {
   return `${Number((nanoseconds / (size || 1)).toPrecision(3)).toLocaleString('en')} ${unit}`;
 }
 
-function row(work, ours, beside, theirs, goal) {
-  const ratio = theirs / ours;
-  const verdict = goal ? `${goal}×, ${ratio >= goal ? 'met' : 'missed'}` : '';
-  return `| ${work} | ${time(ours)} | ${beside} | ${time(theirs)} | ${ratio.toFixed(2)}× | ${verdict} |`;
+function row(work, ours, beside, theirs) {
+  return `| ${work} | ${time(ours)} | ${beside} | ${time(theirs)} | ${(theirs / ours).toFixed(2)}× |`;
 }
+
+/** One more peer for the row above. */
+const also = (ours, beside, theirs) =>
+  `| | | ${beside} | ${time(theirs)} | ${(theirs / ours).toFixed(2)}× |`;
 
 const megabytes = (bytes) => `${(bytes / 1e6).toFixed(1)} MB`;
 
 const SUITES = {
   checks: (cost) => [
-    row('`can`, a policy with a `before`', cost.can, 'permix, rules prebuilt', cost.permix, 1.5),
-    row('The same', cost.can, 'CASL, ability prebuilt', cost.casl, 2.5),
-    row('The same', cost.can, 'casbin, `enforceSync`', cost.casbin),
-    row('The same', cost.can, 'A bare `if`', cost.bare),
-    row('`await allows`', cost.allows, 'AdonisJS Bouncer, prebuilt', cost.bouncer, 5),
+    row('`can`, a policy with a `before`', cost.can, 'permix, rules prebuilt', cost.permix),
+    also(cost.can, 'CASL, ability prebuilt', cost.casl),
+    also(cost.can, 'casbin, `enforceSync`', cost.casbin),
+    also(cost.can, 'A bare `if`', cost.bare),
+    row('`await allows`', cost.allows, 'AdonisJS Bouncer, prebuilt', cost.bouncer),
     row(
       'A `where` rule, in memory',
       cost.where,
       'CASL, ability built per request',
       cost.caslPerRequest,
-      5,
     ),
   ],
   routes: ({ checked, open, heap }) => [
@@ -44,27 +45,19 @@ const SUITES = {
       checked.ambient,
       '`findOneBy`, then `if`',
       checked.hand,
-      0.95,
     ),
-    row('The same, `ambientUser: false`', checked.explicit, 'The same', checked.hand, 1),
-    row('A route with no check', open.ambient, 'The app without this module', open.hand, 0.9),
-    row('The same, `ambientUser: false`', open.explicit, 'The same', open.hand, 0.97),
-    `| The heap after 200,000 more requests | ${megabytes(heap.after)} | Before them | ${megabytes(heap.before)} | | |`,
+    row('The same, `ambientUser: false`', checked.explicit, 'The same', checked.hand),
+    row('A route with no check', open.ambient, 'The app without this module', open.hand),
+    row('The same, `ambientUser: false`', open.explicit, 'The same', open.hand),
+    `| The heap after 200,000 more requests | ${megabytes(heap.after)} | Before them | ${megabytes(heap.before)} | |`,
   ],
   lists: (cost) => [
-    row(
-      'A page through `gate.where`',
-      cost.where,
-      'The filter by hand, `find`',
-      cost.handFind,
-      0.95,
-    ),
+    row('A page through `gate.where`', cost.where, 'The filter by hand, `find`', cost.handFind),
     row(
       'A page through `gate.scope`',
       cost.scope,
       'The filter by hand, a builder',
       cost.handBuilder,
-      0.95,
     ),
   ],
   growth: ({ policies, abilities, startup }) => [
@@ -81,7 +74,6 @@ const SUITES = {
       startup.with,
       'The app without this module',
       startup.without,
-      0.91,
     ),
   ],
 };
@@ -96,13 +88,12 @@ if (!existsSync('bench/node_modules'))
   execSync('npm ci --ignore-scripts --loglevel=error', { ...quietly, cwd: 'bench' });
 execSync('npm run build', quietly);
 
-console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`);
-console.log(
-  '| Work | Cost | Beside | Its cost | Ratio | Goal |\n| --- | --- | --- | --- | --- | --- |',
-);
+console.log(`${cpus().length} × ${cpus()[0].model}\n`);
+console.log('| Work | Cost | Beside | Its cost | Ratio |\n| --- | --- | --- | --- | --- |');
+console.log(`| **Node ${process.versions.node}** | | | | |`);
 for (const name of names) {
   if (name === 'lists' && !process.env.POSTGRES_URL) {
-    console.log('| A page of a filtered list | Not run: set POSTGRES_URL | | | | |');
+    console.log('| A page of a filtered list | Not run: set POSTGRES_URL | | | |');
     continue;
   }
   const { first, stop } = await spawn(`${name}.js`);

@@ -1,9 +1,11 @@
-// Compiles the examples of README.md and docs/. A page's `ts` blocks and `<!-- ts -->` comments make
-// one module, and what it uses without declaring it is imported for it. A `typescript` block needs
-// a package that the checkout lacks, and is compiled by test/installed.
+// Checks the manual: its examples, its links, the paths that it names and the README's versions.
+// A page's `ts` blocks and `<!-- ts -->` comments make one module, and what it uses without declaring
+// it is imported for it. A `typescript` block needs a package that the checkout lacks, and is
+// compiled by test/installed. The guide's blocks are files of test/docs/guide, compiled there.
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import ts from 'typescript';
+import { SUITES } from '../test/installed/versions.js';
 
 const MODULES = [
   resolve('test/docs/fixture.js'),
@@ -13,6 +15,8 @@ const MODULES = [
   '@nestjs/typeorm',
   'typeorm',
 ];
+
+const GUIDE_FILE = /^```ts\r?\n\/\/ (src|test)\/.*?^```/gms;
 
 const config = ts.parseJsonConfigFileContent(
   ts.readConfigFile('tsconfig.json', (path) => ts.sys.readFile(path)).config,
@@ -62,11 +66,14 @@ function importable() {
 /** The page with all but its code blanked, so that line numbers stay true. */
 function codeOf(text) {
   let end;
-  const lines = text.split(/\r?\n/).map((line) => {
-    if (end && line.trim() !== end) return line;
-    end = end ? undefined : { '```ts': '```', '<!-- ts': '-->' }[line.trim()];
-    return '';
-  });
+  const lines = text
+    .replace(GUIDE_FILE, (block) => block.replace(/./g, ''))
+    .split(/\r?\n/)
+    .map((line) => {
+      if (end && line.trim() !== end) return line;
+      end = end ? undefined : { '```ts': '```', '<!-- ts': '-->' }[line.trim()];
+      return '';
+    });
   return `${lines.join('\n')}\nexport {};\n`;
 }
 
@@ -88,11 +95,62 @@ function declaredIn(code) {
   return names;
 }
 
+function guideErrors() {
+  const program = ts.createProgram([resolve('test/docs/guide/src/app.module.ts')], options, host);
+  return program
+    .getSourceFiles()
+    .filter(({ fileName }) => fileName.includes('test/docs/guide/'))
+    .flatMap((file) => program.getSemanticDiagnostics(file))
+    .map((error) => ts.formatDiagnostic(error, host));
+}
+
+const proseOf = (text) => text.replace(/^```.*?^```/gms, '');
+
+/** As GitHub derives them from the headings. */
+function anchorsOf(path) {
+  return Array.from(proseOf(readFileSync(path, 'utf8')).matchAll(/^#+ (.*)/gm), ([, heading]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+}
+
 function brokenLinks(page, text) {
-  const targets = Array.from(text.matchAll(/\]\((?!https?:|#)([^)#\s]+)/g), ([, target]) => target);
-  return targets
-    .filter((target) => !existsSync(resolve(dirname(page), target)))
-    .map((target) => `${page}: no such file: ${target}\n`);
+  const links = Array.from(proseOf(text).matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)\s]+))?/g));
+  return links.flatMap(([, target, anchor]) => {
+    const path = target ? resolve(dirname(page), target) : page;
+    if (!existsSync(path)) return [`${page}: no such file: ${target}\n`];
+    const isLost = anchor && path.endsWith('.md') && !anchorsOf(path).includes(anchor);
+    return isLost ? [`${page}: no such heading: ${target}#${anchor}\n`] : [];
+  });
+}
+
+function missingPaths(page, text) {
+  const folders = page === 'CONTRIBUTING.md' ? 'lib|test|bench|scripts|sample|docs|\\.ci' : 'lib';
+  return (text.match(new RegExp(`(?<=[\`\\s])(${folders})/[\\w./-]*[\\w/]`, 'g')) ?? [])
+    .filter((path) => !existsSync(path))
+    .map((path) => `${page}: no such path: ${path}\n`);
+}
+
+function unmapped(text) {
+  return readdirSync('lib', { withFileTypes: true })
+    .filter((entry) => entry.isDirectory() && !text.includes(`\`lib/${entry.name}/\``))
+    .map(({ name }) => `CONTRIBUTING.md: the map lacks lib/${name}/\n`);
+}
+
+function wrongVersions(text) {
+  const { engines, peerDependencies: peers } = JSON.parse(readFileSync('package.json', 'utf8'));
+  const nodes = new Set(Object.values(SUITES).map(({ node }) => node.split('.')[0]));
+  return [
+    `Nest \`${peers['@nestjs/core']}\``,
+    `RxJS \`${peers.rxjs}\``,
+    `Node \`${engines.node}\``,
+    `TypeORM is optional: \`${peers.typeorm}\``,
+    `runs on Node ${new Intl.ListFormat('en-GB').format(nodes)},`,
+  ]
+    .filter((words) => !text.includes(words))
+    .map((words) => `README.md: it should say: ${words}\n`);
 }
 
 const sources = importable();
@@ -101,6 +159,7 @@ const pages =
     ? process.argv.slice(2)
     : [
         'README.md',
+        'CONTRIBUTING.md',
         ...readdirSync('docs', { recursive: true, encoding: 'utf8' })
           .filter((name) => name.endsWith('.md'))
           .map((name) => `docs/${name}`),
@@ -120,6 +179,10 @@ const problems = pages.flatMap((page) => {
   return [
     ...errors.map((error) => ts.formatDiagnostic(error, host).replace('.md.ts', '.md')),
     ...brokenLinks(page, text),
+    ...missingPaths(page, text),
+    ...(page === 'README.md' ? wrongVersions(text) : []),
+    ...(page === 'CONTRIBUTING.md' ? unmapped(text) : []),
+    ...(page === 'docs/guide.md' ? guideErrors() : []),
   ];
 });
 
