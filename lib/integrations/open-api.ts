@@ -2,7 +2,6 @@
 import type { Binding } from '../binding/binding.js';
 import type { Kind } from '../conditions/field.js';
 import { read, successStatusOf } from '../nest/handlers.js';
-import { FROM_REQUEST } from '../routes/declare/describe.js';
 import type { Handler } from '../routes/plan/handlers.js';
 import type { Plan } from '../routes/plan/plan.js';
 import type { Plans } from '../routes/plan/plans.js';
@@ -64,8 +63,9 @@ export function describeForOpenApi(plans: Plans): void {
 
 function describe(handler: Handler, plans: Plans): void {
   const keys = keysOf(handler, plans);
-  // A key that `recordOf` reads from the request can be missed too, but is no part of the path.
-  describeParameters(handler, new Map([...keys].filter(([name]) => name !== FROM_REQUEST)));
+  // A subdomain, or a key that `recordOf` reads from the request, is no part of the path.
+  const { names } = plans.paramsOf(handler);
+  describeParameters(handler, new Map([...keys].filter(([name]) => names.includes(name))));
   describeResponses(handler, [
     ...(handler.checks.length > 0 ? ([401, 403] as const) : []),
     ...(keys.size > 0 ? ([404] as const) : []),

@@ -45,7 +45,7 @@ export class TypeOrmStore implements Store {
   }
 
   modelOf(record: object): Model | undefined {
-    return this.entities.originOf(record)?.model;
+    return this.entities.originOf(record)?.model ?? this.lookups.adopted(record);
   }
 
   managerOf(given: unknown): object {
@@ -59,6 +59,7 @@ export class TypeOrmStore implements Store {
     waits: boolean,
   ): MaybePromise<Site> {
     const { entities, managers } = this;
+    named ??= this.lookups.adopted(record);
     const model = (origin || entities.hasPins) && this.storedAs(record, named);
     if (!model) return this.providedSite(record, named);
     const place = waits
@@ -182,6 +183,6 @@ function severalSources(candidates: readonly Entity[]): string {
 function noEntity(name: string): Error {
   return new Error(
     `gate.where() needs a TypeORM entity, but no data source that the app provides has ${name}. ` +
-      'Add it to the entities of TypeOrmModule.',
+      'Add it to the entities of TypeOrmModule. If it is a domain class, pass its entity, and name both in @Policy([…]).',
   );
 }

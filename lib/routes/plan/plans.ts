@@ -11,7 +11,7 @@ import { declarationCount } from '../declare/declarations.js';
 import { refuseLateClasses } from '../declare/require-module.js';
 import { findHandlers, type Handler } from './handlers.js';
 import { type Plan, planOf } from './plan.js';
-import { routeParamsOf } from './route-params.js';
+import { type RouteParams, routeParamsOf } from './route-params.js';
 import { forgotten, late, unenforceable } from './startup-checks.js';
 
 const STARTUP_PATIENCE_MS = 10_000;
@@ -66,11 +66,14 @@ export class Plans {
     return (route.plan ??= this.accept(route.handler));
   }
 
+  paramsOf(handler: Handler): RouteParams {
+    return routeParamsOf(handler, globalPrefixOf(this.settings), this.modules);
+  }
+
   /** A plan from what is known now, which before startup may not be everything. */
   make(handler: Handler): Plan {
     try {
-      const params = routeParamsOf(handler, globalPrefixOf(this.settings), this.modules);
-      return planOf(handler, params, this.setup, this.evaluator);
+      return planOf(handler, this.paramsOf(handler), this.setup, this.evaluator);
     } catch (cause) {
       throw new Error(`${handler.label}: ${messageOf(cause)}`, { cause });
     }
