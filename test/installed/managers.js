@@ -3,23 +3,38 @@ import assert from 'node:assert/strict';
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { TSC } from './apps.js';
-import { locked } from './project.js';
-import { HBS_TYPES, MANAGERS, NEST_11, NODE, PINNED } from './versions.js';
+import { locked, readJson } from './project.js';
+import { HBS_TYPES, MANAGERS, NEST_11, NODE, PINNED, PINNED_AROUND } from './versions.js';
 import { once, onNode, packed, project } from './workspace.js';
 
-const dependencies = () => ({ ...PINNED, ...locked(['sql.js']), ...packed() });
+const pins = { ...PINNED, ...locked(['sql.js']) };
 const onNode22 = (name) => project(name).with(onNode(NODE[22]));
 
-/** npm's app has the compiler too. The others take what it built. */
+function versionsIn(app) {
+  const { packages } = readJson(app.folder, 'package-lock.json');
+  return Object.fromEntries(Object.entries(packages).map(([path, { version }]) => [path, version]));
+}
+
+/** npm's app exists before it gets the package, and has the compiler too. The others take what it built. */
 const built = once(() => {
   const app = onNode22('npm');
   const compiler = { typescript: NEST_11.typescript, ...locked(['@types/node']), ...HBS_TYPES };
-  app.write('package.json', { private: true, dependencies: { ...dependencies(), ...compiler } });
+  app.write('package.json', {
+    private: true,
+    dependencies: { ...pins, ...PINNED_AROUND, ...compiler },
+  });
+  app.npm('install');
+  const before = versionsIn(app);
+  app.npm('install', packed()['nestjs-can']);
+  assert.deepEqual(versionsIn(app), { ...versionsIn(app), ...before }, 'It changed a version.');
   app.npm('install', '--engine-strict', '--strict-peer-deps');
   app.copy('test/installed/app.tsconfig.json', 'tsconfig.json');
   app.copy('test/installed/pinned', 'src');
   app.copy('test/installed/serve.ts', 'src/serve.ts');
   for (const name of ['post', 'user']) app.copy(`test/recipes/${name}.ts`, `src/${name}.ts`);
+  app.copy('test/installed/existing', 'src/existing');
+  for (const name of ['domain-classes', 'passport', 'user'])
+    app.copy(`test/recipes/${name}.ts`, `src/existing/${name}.ts`);
   app.node([TSC]);
   return app;
 });
@@ -28,7 +43,7 @@ const built = once(() => {
 function appFor(name, bin) {
   const home = project(`${name}-home`).install('commonjs', MANAGERS[name]);
   const app = onNode22(name);
-  app.write('package.json', { name: 'app', private: true, dependencies: dependencies() });
+  app.write('package.json', { name: 'app', private: true, dependencies: { ...pins, ...packed() } });
   cpSync(join(built().folder, 'dist'), join(app.folder, 'dist'), { recursive: true });
   return [app, join(home.folder, 'node_modules/.bin', bin)];
 }
@@ -47,6 +62,10 @@ export function npm() {
   const app = built();
   const PATH = `${join(app.folder, 'node_modules/.bin')}:${app.env.PATH}`;
   tryApp(app.with({ PATH }), 'env');
+}
+
+export function existing() {
+  built().node(['dist/existing/app.test.js']);
 }
 
 export function pnpm() {

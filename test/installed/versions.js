@@ -97,6 +97,17 @@ export const PINNED = {
   typeorm: '0.3.27',
 };
 
+/** What such an app has for signing in, validating and serializing. */
+export const PINNED_AROUND = {
+  '@nestjs/jwt': '11.0.0',
+  '@nestjs/passport': '11.0.5',
+  '@types/passport-jwt': '4.0.1',
+  'class-transformer': '0.5.1',
+  'class-validator': '0.14.2',
+  passport: '0.7.0',
+  'passport-jwt': '4.0.1',
+};
+
 export const MANAGERS = {
   pnpm: { pnpm: '12.30.1' },
   yarn1: { yarn: '1.22.22' },

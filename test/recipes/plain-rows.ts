@@ -23,7 +23,7 @@ export class InvoicePolicy {
 @Controller('invoices')
 export class InvoicesController {
   @Get(':invoice')
-  @Can('view', Invoice, 'invoice') // the class picks the policy
+  @Can('view', 'invoice')
   show(@Param('invoice', ParamBinding) invoice: Invoice) {
     return invoice;
   }

@@ -1,0 +1,169 @@
+import { beforeAll, describe, expect, it } from '@jest/globals';
+import { Controller, Get, Param } from '@nestjs/common';
+import { Can, GateService, ParamBinding, Policy, recordOf, where } from 'nestjs-can';
+import { type App, start } from '../support/app.js';
+import { ann, blog, bob, guest, Post, postBy } from '../support/blog.js';
+import { expectDoubt } from '../support/doubts.js';
+import { Doc, DocPolicy, entities, seedTeam } from '../support/teams.js';
+
+const asIs = { transform: (value) => value };
+
+describe('a plain row from a function', () => {
+  class Invoice {}
+  class Receipt {}
+  class Document {
+    ownerId = ann.id;
+  }
+  @Policy(Invoice)
+  class InvoicePolicy {
+    before(_user, _ability, row) {
+      return row.locked ? false : null;
+    }
+    view(user) {
+      return where({ ownerId: user.id });
+    }
+  }
+  @Policy(Receipt)
+  class ReceiptPolicy {
+    view() {
+      return true;
+    }
+  }
+
+  @Controller()
+  class Rows {
+    constructor(private gate: GateService) {}
+
+    @Get('typed/:row')
+    @Can('view', 'row')
+    typed(@Param('row', ParamBinding) _row: Invoice) {}
+
+    @Get('option/:row')
+    @Can('view', 'row')
+    option(@Param('row', ParamBinding.with({ entity: Invoice })) _row: unknown) {}
+
+    @Get('inside/:row')
+    async inside(@Param('row', ParamBinding) row: Invoice) {
+      await this.gate.authorize('view', row);
+    }
+
+    @Get('gate/:row')
+    @Can('own', 'row')
+    own(@Param('row', ParamBinding) _row: Invoice) {}
+
+    @Get('piped/:row')
+    @Can('view', 'row')
+    piped(@Param('row', ParamBinding, asIs) _row: Receipt) {}
+
+    @Get('receipt/:row')
+    @Can('view', 'row')
+    receipt(@Param('row', ParamBinding) _row: Receipt) {}
+
+    @Get('docs/:doc')
+    @Can('update', 'doc')
+    doc(@Param('doc', ParamBinding) _doc: Doc) {}
+  }
+
+  const cached = { ownerId: ann.id, locked: false };
+  const rows = {
+    plain: () => ({ ...cached }),
+    bare: () => Object.assign(Object.create(null), cached),
+    locked: () => ({ ...cached, locked: true }),
+    instance: () => new Document(),
+    cached: () => cached,
+  };
+  let app: App;
+  beforeAll(async () => {
+    app = await start({
+      entities,
+      seed: ({ manager }) => seedTeam(manager, 'Plan', ann),
+      controllers: [Rows],
+      authorization: {
+        policies: [InvoicePolicy, ReceiptPolicy, DocPolicy],
+        gates: { own: (user, row) => row.ownerId === user.id },
+        bindings: { row: (kind) => rows[kind]?.(), doc: () => ({ id: 1, teamId: 1 }) },
+      },
+    });
+  });
+  const statuses = (path: string) =>
+    Promise.all([ann, bob].map(async (user) => (await app.as(user).get(path)).status));
+
+  it.each(['typed', 'option', 'inside'])("is answered by its model's policy: %s", async (way) => {
+    expect(await statuses(`/${way}/plain`)).toEqual([200, 403]);
+    expect(await statuses(`/${way}/bare`)).toEqual([200, 403]);
+    expect(await statuses(`/${way}/locked`)).toEqual([403, 403]);
+    expect(await statuses(`/${way}/none`)).toEqual([404, 404]);
+  });
+
+  it('is refused to a guest', () => app.as(guest).get('/typed/plain').expect(401));
+
+  it("is still a gate's first argument", async () => {
+    expect(await statuses('/gate/plain')).toEqual([200, 403]);
+  });
+
+  it("has an entity's condition asked of the database", async () => {
+    expect(await statuses('/docs/1')).toEqual([200, 403]);
+  });
+
+  it('may be an instance of another class only by the option entity', async () => {
+    expect(await statuses('/typed/instance')).toEqual([403, 403]);
+    expect(await statuses('/option/instance')).toEqual([200, 403]);
+  });
+
+  it('is not taken for the class that a later pipe makes of it', async () => {
+    expect(await statuses('/piped/plain')).toEqual([403, 403]);
+  });
+
+  it('never changes its policy, if a cache gives it to two routes', async () => {
+    expect(await statuses('/typed/cached')).toEqual([200, 403]);
+    expect(await statuses('/receipt/cached')).toEqual([500, 500]);
+    expect(app.logs.error[0]).toMatch("'row' is taken as Receipt, but its binding finds Invoice");
+    expect(await statuses('/typed/cached')).toEqual([200, 403]);
+  });
+});
+
+describe('a parameter typed as an unrelated class', () => {
+  class Article {}
+  const doubt =
+    /'id' is typed as Article, but its binding finds Post, and no pipe converts it\..* Add a pipe/;
+  const taking = (pipe) => {
+    @Controller()
+    class Articles {
+      @Get(':id')
+      show(@Param('id', pipe) _article: Article) {}
+    }
+    return { entities: [Post], controllers: [Articles] };
+  };
+
+  it('warns with the option entity', () =>
+    expectDoubt(taking(ParamBinding.with({ entity: Post })), doubt));
+
+  it('warns with an explicit binding', () =>
+    expectDoubt({ ...taking(ParamBinding), authorization: { bindings: { id: Post } } }, doubt));
+
+  it('warns once when a function finds an entity', async () => {
+    const app = await start({
+      ...taking(ParamBinding),
+      authorization: { bindings: { id: () => postBy(ann) } },
+    });
+    for (const id of [1, 2]) await app.as(ann).get(`/${id}`).expect(200);
+    expect(app.logs.warn).toEqual([expect.stringMatching(doubt)]);
+  });
+
+  it('does not warn after a pipe, for an interface, or where only a check takes it', async () => {
+    const post = ParamBinding.with({ entity: Post });
+    @Controller()
+    class Articles {
+      @Get('piped/:id')
+      piped(@Param('id', post, asIs) _article: Article) {}
+
+      @Get('erased/:id')
+      erased(@Param('id', post) _article: { id: number }) {}
+
+      @Get('checked/:id')
+      @Can('update', recordOf(Post, 'id'))
+      checked(@Param('id') _id: string) {}
+    }
+    expect((await blog({ controllers: [Articles] })).logs.warn).toEqual([]);
+  });
+});
