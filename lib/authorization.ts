@@ -16,6 +16,7 @@ import { Evaluator } from './gate/evaluator/evaluator.js';
 import { runningApps } from './gate/rules/authorizable.js';
 import { Instances } from './gate/rules/instances.js';
 import { Policies } from './gate/rules/policies.js';
+import { Restrictions } from './gate/rules/restrictions.js';
 import { Rules } from './gate/rules/rules.js';
 import { Subjects } from './gate/rules/subjects.js';
 import { UnknownAbilities } from './gate/rules/unknown-abilities.js';
@@ -66,7 +67,8 @@ export class Authorization implements OnModuleInit, OnApplicationBootstrap, OnAp
     const ambient = new Ambient(options.ambientUser ?? true, getManager !== undefined);
     const store = (this.store = new TypeOrmStore(modules, getManager));
     const instances = new Instances(modules);
-    const rules = new Rules(new Policies(policies, instances, store, doubts), instances);
+    const known = new Policies(policies, instances, store, doubts);
+    const rules = new Rules(known, instances, new Restrictions(known, store, doubts));
     this.calls = new Calls(options.getUser, ambient);
     this.evaluator = new Evaluator(
       rules,

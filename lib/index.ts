@@ -14,13 +14,15 @@ export { RouteKey } from './binding/route-key.decorator.js';
 export type { AbilityMap, Gates } from './gate/answers/ability.types.js';
 export { AllowGuest } from './gate/rules/allow-guest.decorator.js';
 export { Authorizable } from './gate/rules/authorizable.js';
+export { allOf, allowed, anyOf, noneOf } from './gate/answers/compose.js';
 export { type Condition, where } from './gate/answers/condition.js';
 export { AuthorizationException, Decision } from './gate/answers/decision.js';
 export type { DecisionEvent } from './gate/evaluator/decision-feed.js';
 export { type Ability, Gate } from './gate/answers/gate.js';
 export { GateService } from './gate/asking/gate.service.js';
 export { type HasPolicy, Policy, UsePolicy } from './gate/rules/policy.decorator.js';
-export type { Explanation, UserGate } from './gate/asking/user-gate.js';
+export type { Explanation } from './gate/evaluator/explanation.js';
+export type { UserGate } from './gate/asking/user-gate.js';
 
 export {
   AuthorizeResource,

@@ -123,7 +123,11 @@ describe('lib/', () => {
       'RouteKey',
       'SkipAuthorization',
       'UsePolicy',
+      'allOf',
+      'allowed',
+      'anyOf',
       'fromRequest',
+      'noneOf',
       'recordOf',
       'where',
     ]);

@@ -1,7 +1,8 @@
 import type { Asker, Origin } from '../calls/ambient.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
+import type { Field, Link } from './field.js';
 import type { Model } from './model.js';
-import type { Predicate } from './predicate.js';
+import type { Predicate, RulePredicate } from './predicate.js';
 
 /** Whether a record satisfies a predicate, as the store that is asked has put it. */
 export interface Question {
@@ -16,10 +17,33 @@ export interface Unsettled {
   readonly question?: Question;
 }
 
+/** A condition within a `where()`, for the gate to fill in. */
+export interface Hole {
+  readonly condition: object;
+  readonly predicate: RulePredicate;
+  /** The relations that lead to it, if any. */
+  readonly path: readonly string[];
+  /** The last of them, unless the row is a plain one. */
+  readonly link: Link | undefined;
+}
+
+/** What parsing a rule's conditions has met. */
+export interface Notes {
+  holes: Hole[] | undefined;
+  /** A part that matches nothing for safety's sake, and so must not be negated. */
+  fault: string | undefined;
+  /** Why a part seems to be written for another ORM, as a sentence. */
+  foreign: string | undefined;
+}
+
 /** One model's records in one database, or plain rows, which have none. */
 export interface Table {
+  /** Empty if it has none. */
+  readonly key: readonly Field[];
   /** Checks what `where()` was given. */
-  parse(conditions: unknown): Predicate;
+  parse(conditions: unknown, notes: Notes): Predicate;
+  /** The other end of one of its relations. Plain rows have none. */
+  across?(link: Link): StoredTable;
   /** Checks a record in memory. What that cannot settle is a question for `manager`. */
   judge(predicate: Predicate, record: object, manager: object | undefined): boolean | Unsettled;
 }

@@ -7,7 +7,10 @@ export const UNSURE = Symbol('unsure');
 
 /** What is left of a condition for the database. */
 export type Rest =
-  Predicate | { readonly is: 'all' | 'any'; readonly parts: readonly Rest[] } | AboutRow;
+  | Predicate
+  | { readonly is: 'all' | 'any'; readonly parts: readonly Rest[] }
+  | { readonly is: 'none'; readonly where: Rest }
+  | AboutRow;
 
 /** A row of its own satisfies `where`, whatever leads to it. Without a subject, a row of NULLs. */
 export interface AboutRow {
@@ -30,6 +33,9 @@ export interface Relatives {
 
 /** A record, as far as a check may believe it. */
 export interface Subject {
+  /** Whether it is known to have a row, or to get one. */
+  readonly exists: boolean;
+  readonly record: object;
   /** Whether something that has been read from it, or from a relative, is not as stored. */
   readonly departs: boolean;
   /** What the column holds, as the database would: `undefined` if not loaded, or `UNSURE`. */
@@ -43,16 +49,17 @@ export const NOT_LOADED: Relatives = { rows: [], isWhole: false, isStored: true,
 
 /** A row that no data source knows, which is all that it holds. */
 export class PlainRow implements Subject {
+  readonly exists = true;
   readonly departs = false;
 
-  constructor(private readonly row: Record<string, unknown>) {}
+  constructor(readonly record: Record<string, unknown>) {}
 
   value({ path }: Field): unknown {
-    return this.row[path[0]!];
+    return this.record[path[0]!];
   }
 
   relatives({ name }: RelatedPredicate): Relatives {
-    const held = this.row[name];
+    const held = this.record[name];
     const rows: unknown[] = Array.isArray(held) ? held : held === null ? [] : [held];
     if (!rows.every((row) => isObject(row) && !isThenable(row))) return NOT_LOADED;
     const subjects = rows.map((row) => new PlainRow(row as Record<string, unknown>));

@@ -34,3 +34,19 @@ export function inOrder<T>(
   }
   return true;
 }
+
+/** Work that yields what it may have to wait for: `const value = yield* settled(maybePromise)`. */
+export type Work<T> = Generator<Promise<unknown>, T>;
+
+export function* settled<T>(value: MaybePromise<T>): Work<T> {
+  return value instanceof Promise ? ((yield value) as T) : value;
+}
+
+/** Does the work, synchronously for as long as nothing in it has to wait. */
+export function perform<T>(work: Work<T>, step = work.next()): MaybePromise<T> {
+  if (step.done) return step.value;
+  return step.value.then(
+    (value) => perform(work, work.next(value)),
+    (error: unknown) => perform(work, work.throw(error)),
+  );
+}

@@ -1,6 +1,7 @@
+import type { Field, Link } from '../conditions/field.js';
 import type { Model } from '../conditions/model.js';
 import type { Predicate } from '../conditions/predicate.js';
-import type { Site, StoredTable, Table, Unsettled } from '../conditions/store.js';
+import type { Notes, Site, StoredTable, Table, Unsettled } from '../conditions/store.js';
 import type { EntityManager } from '../conditions/typeorm.types.js';
 import type { Entities } from './entities/entities.js';
 import type { Entity } from './entities/entity.js';
@@ -11,7 +12,8 @@ import { byClass } from './sql/by-class.js';
 
 /** The rows of a model that no data source has. */
 export const PLAIN: Table = {
-  parse: (conditions) => parse(conditions, undefined),
+  key: [],
+  parse: (conditions, notes) => parse(conditions, undefined, undefined, notes),
   judge: (predicate, record) => judge(undefined, predicate, record, undefined),
 };
 
@@ -19,6 +21,7 @@ export const PLAIN: Table = {
 export class EntityTable implements StoredTable {
   private static readonly known = new WeakMap<Entity, EntityTable>();
   readonly model: Model;
+  readonly key: readonly Field[];
   /** For a check that names no manager. */
   readonly site: Site = { tables: [this], manager: undefined };
   private readonly shape: Shape;
@@ -29,6 +32,7 @@ export class EntityTable implements StoredTable {
   ) {
     this.model = entity.model;
     this.shape = Shape.of(entity.metadata, entity.source);
+    this.key = entity.metadata.primaryColumns.map((column) => this.shape.fieldOf(column));
   }
 
   static of(entity: Entity, entities: Entities): EntityTable {
@@ -37,8 +41,13 @@ export class EntityTable implements StoredTable {
     return table;
   }
 
-  parse(conditions: unknown): Predicate {
-    return parse(conditions, this.shape);
+  parse(conditions: unknown, notes: Notes): Predicate {
+    return parse(conditions, this.shape, undefined, notes);
+  }
+
+  across({ to }: Link): EntityTable {
+    const entity = this.entities.in(to.source).find(({ metadata }) => metadata === to.metadata)!;
+    return EntityTable.of(entity, this.entities);
   }
 
   judge(predicate: Predicate, record: object, manager: object | undefined): boolean | Unsettled {

@@ -1,29 +1,23 @@
-import type { FindOperator, FindOptionsWhere } from '../../conditions/typeorm.types.js';
 import { isObject } from '../../support/maybe-promise.js';
+import type { Conditions } from './condition.types.js';
 import { type Decision, isDecision } from './decision.js';
 
 const CONDITION = Symbol.for('nestjs-can:condition');
-
-/** TypeORM's types refuse the `null` of a user without a team, which here matches nothing. */
-type OrNull<W> = W extends FindOperator<infer _> | Date | Uint8Array | Function
-  ? W
-  : W extends object
-    ? { [Key in keyof W]: OrNull<W[Key]> | null }
-    : W;
-
-type Conditions<T> = FindOptionsWhere<T> | OrNull<FindOptionsWhere<T>>;
 
 /** A rule's answer that both checks one record and filters a list. `where()` makes one. */
 export class Condition<T = unknown> {
   declare protected readonly entity?: T;
 
   /** @internal */
+  declare readonly kind: 'where' | 'allOf' | 'anyOf' | 'noneOf' | 'allowed';
+  /** @internal What that function was given. */
   declare readonly conditions: unknown;
   /** @internal */
   declare readonly denial: Decision | undefined;
 
   /** @internal */
-  constructor(conditions: unknown, denial: Decision | undefined) {
+  constructor(kind: Condition['kind'], conditions: unknown, denial?: Decision) {
+    this.kind = kind;
     this.conditions = conditions;
     this.denial = denial;
   }
@@ -37,15 +31,15 @@ export class Condition<T = unknown> {
     if (!isDecision(decision) || decision.allowed) {
       throw new TypeError('orElse() takes a denial, such as Decision.denyAsNotFound().');
     }
-    return new Condition(this.conditions, decision);
+    return new Condition(this.kind, this.conditions, decision);
   }
 }
 
 /** Allows the records that match TypeORM find conditions, or any one of an array of them. */
 export function where<T = Record<string, unknown>>(
-  conditions: NoInfer<Conditions<T> | readonly Conditions<T>[]>,
+  conditions: NoInfer<Conditions<T, Condition> | readonly Conditions<T, Condition>[]>,
 ): Condition<T> {
-  return new Condition(conditions, undefined);
+  return new Condition('where', conditions);
 }
 
 export function isCondition(value: unknown): value is Condition {

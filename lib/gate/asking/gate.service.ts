@@ -1,4 +1,5 @@
 import type { Observable } from 'rxjs';
+import type { Model } from '../../conditions/model.js';
 import type { GateArgs } from '../answers/ability.types.js';
 import type { Decision } from '../answers/decision.js';
 import type { Ability, Answer, Gate, GateClass, RuleOptions } from '../answers/gate.js';
@@ -49,6 +50,18 @@ export class GateService extends UserGate {
     options?: RuleOptions,
   ): () => void {
     return this.evaluator.rules.hook('after', hook, options);
+  }
+
+  /**
+   * Narrows every ability of these models and their subclasses. It runs first, never grants, and
+   * nothing overrides it. Returns a function that removes it.
+   */
+  restrict<User = unknown>(
+    models: Model | readonly Model[],
+    rule: (user: User, ability: string) => Reply,
+    options?: RuleOptions,
+  ): () => void {
+    return this.evaluator.rules.restrictions.add(models, rule, options);
   }
 
   /** Whether every name is a gate. A policy's methods do not count. */

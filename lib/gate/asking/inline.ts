@@ -2,7 +2,7 @@ import type { Ambient, Asker } from '../../calls/ambient.js';
 import type { MaybePromise } from '../../support/maybe-promise.js';
 import { Decision, denialOf } from '../answers/decision.js';
 import type { RuleOptions } from '../answers/gate.js';
-import { resultOf } from '../evaluator/evaluator.js';
+import { resultOf } from '../evaluator/mode.js';
 import type { Callable } from '../rules/rule.js';
 
 type InlineAnswer = boolean | Decision | null | undefined | 0 | '';

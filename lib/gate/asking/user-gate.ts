@@ -15,19 +15,12 @@ import type {
 import type { Decision } from '../answers/decision.js';
 import type { Ability } from '../answers/gate.js';
 import type { Evaluator } from '../evaluator/evaluator.js';
-import { allowedRows } from '../evaluator/lists.js';
-import type { Mode } from '../evaluator/mode.js';
+import type { Explanation } from '../evaluator/explanation.js';
 import { abilityMaps } from './ability-maps.js';
 import { askerOf, CURRENT_USER, currentUserNow, originFor, unresolved } from './asker.js';
 import { authorizeInline, type InlineOptions, type InlineRule } from './inline.js';
 
 type Filter<T> = FindOptionsWhere<T> | readonly FindOptionsWhere<T>[] | null;
-
-/** A decision, and each rule and hook that ran on the way to it. */
-export interface Explanation {
-  decision: Decision;
-  steps: { source: string; result: boolean | Decision | null }[];
-}
 
 /** Every check, for one user. `gate.forUser(user)` gives one. */
 export class UserGate {
@@ -125,7 +118,7 @@ export class UserGate {
     ability: Known<A, Args[0]>,
     ...args: Fitting<A, Args>
   ): Promise<Decision> {
-    return this.decide(ability, args, this.evaluator.waiting);
+    return this.decide(ability, args);
   }
 
   /** The decision if it allows. Throws `AuthorizationException` if not. */
@@ -133,7 +126,7 @@ export class UserGate {
     ability: Known<A, Args[0]>,
     ...args: Fitting<A, Args>
   ): Promise<Decision> {
-    return (await this.decide(ability, args, this.evaluator.waiting)).authorize();
+    return (await this.decide(ability, args)).authorize();
   }
 
   /** The decision, and each step that ran with its answer. */
@@ -141,12 +134,7 @@ export class UserGate {
     ability: Known<A, Args[0]>,
     ...args: Fitting<A, Args>
   ): Promise<Explanation> {
-    const steps: Explanation['steps'] = [];
-    const decision = await this.decide(ability, args, {
-      ...this.evaluator.waiting,
-      tracer: { start() {}, finish: (source, result) => steps.push({ source, result }) },
-    });
-    return { decision, steps };
+    return this.evaluator.explain(await this.asker(), ability, args);
   }
 
   /** Throws `AuthorizationException` unless the condition holds. No hook runs. */
@@ -226,7 +214,7 @@ export class UserGate {
   }
 
   private rowsOf(ability: Ability, args: readonly unknown[]): RowsOf {
-    return (table, asker) => allowedRows(this.evaluator, asker, ability, table, args);
+    return (table, asker) => this.evaluator.rowsOf(asker, ability, table, args);
   }
 
   private asker(): MaybePromise<Asker> {
@@ -256,8 +244,8 @@ export class UserGate {
     );
   }
 
-  private async decide(ability: Ability, args: readonly unknown[], mode: Mode): Promise<Decision> {
+  private async decide(ability: Ability, args: readonly unknown[]): Promise<Decision> {
     const { user, origin } = await this.asker();
-    return this.evaluator.decide(user, ability, args, mode, origin);
+    return this.evaluator.decide(user, ability, args, this.evaluator.waiting, origin);
   }
 }

@@ -1,25 +1,31 @@
-import type { Ambient, Origin } from '../../calls/ambient.js';
-import type { Store } from '../../conditions/store.js';
-import { abandon, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
-import { kindOf } from '../../support/messages.js';
+import type { Ambient, Asker, Origin } from '../../calls/ambient.js';
+import type { Predicate } from '../../conditions/predicate.js';
+import type { Question, Store, StoredTable } from '../../conditions/store.js';
+import { abandon, isThenable, type MaybePromise, perform } from '../../support/maybe-promise.js';
 import { isCondition } from '../answers/condition.js';
-import { Decision, denialOf, isDecision } from '../answers/decision.js';
+import { Decision, denialOf } from '../answers/decision.js';
 import type { Ability } from '../answers/gate.js';
 import type { RunningApp } from '../rules/authorizable.js';
 import type { Result, Step } from '../rules/rule.js';
 import type { Rules } from '../rules/rules.js';
 import type { Subjects } from '../rules/subjects.js';
 import type { UnknownAbilities } from '../rules/unknown-abilities.js';
+import { inBatch } from './batch.js';
+import { Composer } from './composer.js';
 import { DecisionFeed } from './decision-feed.js';
-import { type Asked, type Mode, recordMode } from './mode.js';
+import type { ExplainedStep, Explanation } from './explanation.js';
+import { type Asked, type Host, type Mode, resultOf } from './mode.js';
+import { RecordMode } from './record-mode.js';
 
 const ALLOWED = Decision.allow();
+const ONLY_YES: readonly Step[] = [
+  { source: 'no restriction', allowGuest: true, always: false, run: () => true },
+];
 
 /** One ability being checked for one user. */
 interface Check extends Asked {
   readonly ability: string;
   readonly steps: readonly Step[];
-  readonly mode: Mode;
   result: Result;
   source: string | null;
 }
@@ -28,8 +34,10 @@ interface Check extends Asked {
  * Decides, in Laravel's order. Every kind of check comes through here, and stays synchronous for
  * as long as its rules do.
  */
-export class Evaluator implements RunningApp {
+export class Evaluator implements RunningApp, Host {
   readonly feed = new DecisionFeed();
+  private readonly askAlone = async (question: Question): Promise<boolean> =>
+    (await this.store.ask([question]))[0]!;
   /** For `can`, which never waits. */
   readonly now: Mode;
   /** For the asynchronous checks of one record. */
@@ -43,8 +51,8 @@ export class Evaluator implements RunningApp {
     readonly subjects: Subjects,
     readonly defaultDenial: Decision,
   ) {
-    this.now = recordMode(store, undefined);
-    this.waiting = recordMode(store, async (question) => (await store.ask([question]))[0]!);
+    this.now = new RecordMode(this, undefined);
+    this.waiting = new RecordMode(this, this.askAlone);
   }
 
   isServing(): boolean {
@@ -75,33 +83,96 @@ export class Evaluator implements RunningApp {
   ): MaybePromise<boolean> {
     if (Array.isArray(abilities))
       return this.testEach(user, abilities as Ability[], args, any, mode, origin);
-    const decision = this.decide(user, abilities as Ability, args, mode, origin);
+    const decision = this.decide(user, abilities as Ability, args, mode, origin, false);
     return decision instanceof Promise ? decision.then(({ allowed }) => allowed) : decision.allowed;
   }
 
+  /** `showsDenial` is whether the caller will see which denial it is. */
   decide(
     user: unknown,
     ability: Ability,
     args: readonly unknown[],
     mode: Mode,
     origin: Origin | undefined,
+    showsDenial = true,
+    hearsRule = true,
   ): MaybePromise<Decision> {
-    const rule = this.rules.find(ability, args);
+    const { rules } = this;
+    const rule = rules.find(ability, args);
     if (args.length > 1 && rule) this.subjects.inspect(rule, args);
-    const steps = this.rules.chain(rule);
-    const name = this.rules.nameOf(ability);
+    let steps = hearsRule ? rules.chain(rule) : ONLY_YES;
+    if (!rules.restrictions.isEmpty) steps = [...rules.restrictions.stepsFor(args, rule), ...steps];
     const check = {
       user,
       origin,
-      ability: name,
+      ability: rules.nameOf(ability),
       args,
       rule,
       steps,
       mode,
+      showsDenial: showsDenial || this.feed.observed,
       result: null,
       source: null,
     };
     return mode.waits ? this.runCarried(check) : this.run(check, 0);
+  }
+
+  /** One ability for many records. What memory cannot settle is asked together. */
+  decideEach(
+    asker: Asker,
+    ability: Ability,
+    checks: readonly (readonly unknown[])[],
+  ): Promise<Decision[]> {
+    return inBatch(this, checks, true, (args, mode) =>
+      this.decide(asker.user, ability, args, mode, asker.origin, false),
+    );
+  }
+
+  /** As `decideEach`, with only the restrictions to hear. */
+  restrictionsOnEach(
+    asker: Asker,
+    ability: Ability,
+    checks: readonly (readonly unknown[])[],
+  ): Promise<Decision[]> {
+    return inBatch(this, checks, false, (args, mode) =>
+      this.decide(asker.user, ability, args, mode, asker.origin, false, false),
+    );
+  }
+
+  async restrictionsOn(
+    asker: Asker,
+    ability: Ability,
+    args: readonly unknown[],
+  ): Promise<Decision> {
+    return (await this.restrictionsOnEach(asker, ability, [args]))[0]!;
+  }
+
+  /** The rows of a table for which the check would say yes. */
+  async rowsOf(
+    asker: Asker,
+    ability: Ability,
+    table: StoredTable,
+    args: readonly unknown[],
+  ): Promise<Predicate> {
+    return perform(new Composer(this, this.waiting, asker).rows(table, ability, args));
+  }
+
+  async explain(
+    { user, origin }: Asker,
+    ability: Ability,
+    args: readonly unknown[],
+  ): Promise<Explanation> {
+    const steps: ExplainedStep[] = [];
+    let parts: ExplainedStep[] | undefined;
+    const mode = new RecordMode(this, this.askAlone, {
+      tracer: {
+        start: () => (parts = undefined),
+        detail: (found) => (parts = found),
+        finish: ({ source }, result) =>
+          steps.push({ source, result, ...(parts && { steps: parts }) }),
+      },
+    });
+    return { decision: await this.decide(user, ability, args, mode, origin), steps };
   }
 
   private testEach(
@@ -113,7 +184,7 @@ export class Evaluator implements RunningApp {
     origin: Origin | undefined,
   ): MaybePromise<boolean> {
     for (const [index, ability] of abilities.entries()) {
-      const decision = this.decide(user, ability, args, mode, origin);
+      const decision = this.decide(user, ability, args, mode, origin, false);
       if (decision instanceof Promise) {
         const rest = abilities.slice(index + 1);
         return decision.then(({ allowed }) =>
@@ -140,12 +211,12 @@ export class Evaluator implements RunningApp {
 
       let result: MaybePromise<Result>;
       try {
-        mode.tracer?.start(step.source);
+        mode.tracer?.start(step);
         ambient.running = check;
         const answer = step.run(user, check.ability, check.args, check.result);
         ambient.running = outer;
         result =
-          answer === true || answer === false || answer === null
+          (answer === true || answer === false || answer === null) && step.role !== 'restriction'
             ? answer
             : this.read(answer, step, check);
       } catch (error) {
@@ -154,7 +225,7 @@ export class Evaluator implements RunningApp {
       }
       if (typeof result === 'object' && result instanceof Promise)
         return this.resume(check, index, result);
-      this.accept(check, step, result);
+      if (this.accept(check, step, result)) break;
     }
     return this.conclude(check);
   }
@@ -162,18 +233,18 @@ export class Evaluator implements RunningApp {
   private resume(check: Check, index: number, pending: Promise<Result>): Promise<Decision> {
     const step = check.steps[index]!;
     return pending.then(
-      (result) => {
-        this.accept(check, step, result);
-        return this.run(check, index + 1);
-      },
+      (result) =>
+        this.accept(check, step, result) ? this.conclude(check) : this.run(check, index + 1),
       (error: unknown) => this.fail(check, step, error),
     );
   }
 
   private read(answer: unknown, step: Step, check: Check): MaybePromise<Result> {
+    if (step.role === 'restriction' && !isThenable(answer))
+      return check.mode.restrict(answer, step, check);
     if (isCondition(answer)) {
       // An after hook cannot change an answer, so its condition is not worth a query.
-      return check.result === null ? check.mode.settle(answer, step.source, check) : null;
+      return check.result === null ? check.mode.settle(answer, step, check) : null;
     }
     if (!isThenable(answer)) return resultOf(answer, step.source);
     if (check.mode.waits)
@@ -184,11 +255,15 @@ export class Evaluator implements RunningApp {
     );
   }
 
-  private accept(check: Check, step: Step, result: Result): void {
-    check.mode.tracer?.finish(step.source, result);
-    if (result === null || check.result !== null) return;
+  /** Whether that ends the check: a restriction never grants, and no hook hears of its denial. */
+  private accept(check: Check, step: Step, result: Result, isThrown = false): boolean {
+    check.mode.tracer?.finish(step, result, isThrown);
+    if (result === null || check.result !== null) return false;
+    const isRestriction = step.role === 'restriction';
+    if (isRestriction && result === true) return false;
     check.result = result;
     check.source = step.source;
+    return isRestriction;
   }
 
   /** A thrown denial ends the check, and overrules a grant. Any other error is no answer. */
@@ -196,7 +271,7 @@ export class Evaluator implements RunningApp {
     const denial = denialOf(error);
     if (!denial) throw error;
     check.result = null;
-    this.accept(check, step, denial);
+    this.accept(check, step, denial, true);
     return this.conclude(check);
   }
 
@@ -207,15 +282,4 @@ export class Evaluator implements RunningApp {
     if (this.feed.observed && mode.emits) this.feed.emit({ user, ability, args, decision, source });
     return decision;
   }
-}
-
-/** A truthy value is no grant: `user.roles.filter(…)` is truthy when it is empty. */
-export function resultOf(answer: unknown, source: string): Result {
-  if (answer === null || answer === undefined) return null;
-  if (!answer || answer === true) return answer === true;
-  if (isDecision(answer)) return answer;
-  throw new TypeError(
-    `${source} answered ${kindOf(answer)}, which is neither yes nor no. ` +
-      'Answer true, false, a Decision, where(…) or null.',
-  );
 }

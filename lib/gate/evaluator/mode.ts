@@ -1,11 +1,13 @@
-import type { Asker } from '../../calls/ambient.js';
-import { ConditionError } from '../../conditions/condition-error.js';
-import { isModel } from '../../conditions/model.js';
-import type { Question, Site, Store, Unsettled } from '../../conditions/store.js';
-import { isObject, type MaybePromise } from '../../support/maybe-promise.js';
-import { messageOf } from '../../support/messages.js';
+import type { Asker, Origin } from '../../calls/ambient.js';
+import type { Store } from '../../conditions/store.js';
+import type { MaybePromise } from '../../support/maybe-promise.js';
+import { kindOf, messageOf } from '../../support/messages.js';
 import type { Condition } from '../answers/condition.js';
-import type { Result, Rule } from '../rules/rule.js';
+import { type Decision, isDecision } from '../answers/decision.js';
+import type { Ability } from '../answers/gate.js';
+import type { Result, Rule, Step } from '../rules/rule.js';
+import type { Rules } from '../rules/rules.js';
+import type { ExplainedStep } from './explanation.js';
 
 /** All that differs between a synchronous check, an asynchronous one, a list and an explanation. */
 export interface Mode {
@@ -14,85 +16,53 @@ export interface Mode {
   readonly emits: boolean;
   readonly tracer: Tracer | undefined;
   /** What a rule's condition amounts to. */
-  settle(condition: Condition, source: string, check: Asked): MaybePromise<Result>;
+  settle(condition: Condition, step: Step, check: Asked): MaybePromise<Result>;
+  /** What a restriction's answer amounts to: a denial, or `true` to go on. */
+  restrict(answer: unknown, step: Step, check: Asked): MaybePromise<Result>;
 }
 
 /** What a mode knows of the check that it serves. */
 export interface Asked extends Asker {
   readonly args: readonly unknown[];
   readonly rule: Rule | undefined;
+  readonly mode: Mode;
+  /** Whether anyone will see which denial it is, which may cost a query. */
+  readonly showsDenial: boolean;
 }
 
 export interface Tracer {
-  start(source: string): void;
-  finish(source: string, result: Result): void;
+  start(step: Step): void;
+  /** Told before `finish`, if the step's answer has parts. */
+  detail?(steps: ExplainedStep[]): void;
+  finish(step: Step, result: Result, isThrown: boolean): void;
 }
 
-type Ask = (question: Question) => Promise<boolean>;
-
-/** Checks conditions against the record. Without `askDatabase`, it cannot wait. */
-export function recordMode(store: Store, askDatabase: Ask | undefined): Mode {
-  const waits = askDatabase !== undefined;
-  const settleAt = (
-    site: Site,
-    { conditions, denial }: Condition,
-    source: string,
-    record: object,
-  ): MaybePromise<Result> => {
-    let outcome;
-    try {
-      outcome = judgeAt(site, conditions, record);
-    } catch (error) {
-      throw badCondition(source, error);
-    }
-    if (typeof outcome === 'boolean') return outcome || (denial ?? false);
-
-    const { reason, question } = outcome;
-    if (askDatabase && question)
-      return askDatabase(question).then((matches) => matches || (denial ?? false));
-    const alternative = question ? ' Use await gate.allows() to have the database asked.' : '';
-    throw new Error(`${source} cannot be checked in memory. ${reason}${alternative}`);
-  };
-
-  return {
-    waits,
-    emits: true,
-    tracer: undefined,
-    settle(condition, source, { args, rule, origin }) {
-      const named = isModel(args[0]) ? args[0] : undefined;
-      const record = args[named ? 1 : 0];
-      if (!isObject(record) || Array.isArray(record)) {
-        throw new Error(
-          `${source} answered with a condition, but there is no record to check. ` +
-            'Pass one, or filter a list with gate.where().',
-        );
-      }
-      const model = named && named === rule?.policy?.type ? rule.policy.model : named;
-      let site;
-      try {
-        site = store.siteOf(record, model, origin, waits);
-      } catch (error) {
-        throw error instanceof ConditionError ? badCondition(source, error) : error;
-      }
-      return site instanceof Promise
-        ? site.then((found) => settleAt(found, condition, source, record))
-        : settleAt(site, condition, source, record);
-    },
-  };
+/** What the modes need of the evaluator, to make the checks that a rule rests on. */
+export interface Host {
+  readonly rules: Rules;
+  readonly store: Store;
+  decide(
+    user: unknown,
+    ability: Ability,
+    args: readonly unknown[],
+    mode: Mode,
+    origin: Origin | undefined,
+  ): MaybePromise<Decision>;
 }
 
-/** A record that may be from any of several databases has an answer only if they all agree. */
-function judgeAt(
-  { tables, manager, ambiguity }: Site,
-  conditions: unknown,
-  record: object,
-): boolean | Unsettled {
-  if (tables.length === 1) return tables[0]!.judge(tables[0]!.parse(conditions), record, manager);
-  const results = tables.map((table) => table.judge(table.parse(conditions), record, manager));
-  const [first] = results;
-  if (typeof first === 'boolean' && results.every((result) => result === first)) return first;
-  const doubt = results.find((result) => typeof result !== 'boolean');
-  return { reason: `${doubt ? doubt.reason : 'The databases differ.'} ${ambiguity}` };
+/** A truthy value is no grant: `user.roles.filter(…)` is truthy when it is empty. */
+export function resultOf(answer: unknown, source: string): Result {
+  if (answer === null || answer === undefined) return null;
+  if (!answer || answer === true) return answer === true;
+  if (isDecision(answer)) return answer;
+  throw new TypeError(
+    `${source} answered ${kindOf(answer)}, which is neither yes nor no. ` +
+      'Answer true, false, a Decision, where(…) or null.',
+  );
+}
+
+export function grants(result: Result): boolean {
+  return result === true || (isDecision(result) && result.allowed);
 }
 
 export function badCondition(source: string, cause: unknown): Error {

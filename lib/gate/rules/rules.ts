@@ -1,5 +1,5 @@
 import type { Model } from '../../conditions/model.js';
-import { type Class, classOf, isClass, methodsOf } from '../../support/classes.js';
+import { type Class, classOf, methodsOf } from '../../support/classes.js';
 import { kindOf, quote } from '../../support/messages.js';
 import {
   type Ability,
@@ -12,7 +12,8 @@ import {
 import { allowsGuest } from './allow-guest.decorator.js';
 import type { Instances } from './instances.js';
 import { assertSettled, type Policies } from './policies.js';
-import { type Callable, type Rule, type Step, step } from './rule.js';
+import type { Restrictions } from './restrictions.js';
+import { asFunction, type Rule, type Step, step } from './rule.js';
 
 type Hooks = Readonly<Record<'before' | 'after', readonly Step[]>>;
 
@@ -29,6 +30,7 @@ export class Rules {
   constructor(
     readonly policies: Policies,
     private readonly instances: Instances,
+    readonly restrictions: Restrictions,
   ) {}
 
   define(name: string, rule: unknown, options: RuleOptions = {}): void {
@@ -116,7 +118,7 @@ export class Rules {
 
   /** The app's policies and gate classes, and the classes that it has rules or tables for. */
   classes(): Class[] {
-    const models = this.policies.all().flatMap(({ type, model }) => [type, model]);
+    const models = this.policies.all().flatMap(({ type, models }) => [type, ...models]);
     return [...models, ...this.policies.entityModels(), ...this.gateInstances.keys()].filter(
       (one) => typeof one === 'function',
     );
@@ -125,8 +127,14 @@ export class Rules {
   /** Everything that a check runs, in order. */
   chain(rule: Rule = this.unanswered): readonly Step[] {
     const { hooks } = this;
-    if (rule.chain?.hooks !== hooks)
-      rule.chain = { hooks, steps: [...hooks.before, ...rule.steps, ...hooks.after] };
+    if (rule.chain?.hooks !== hooks) {
+      const own = rule.steps.at(-1);
+      const steps = [...hooks.before, ...rule.steps, ...hooks.after];
+      rule.chain = {
+        hooks,
+        steps: steps.map((one) => ({ ...one, role: one === own ? undefined : 'hook' })),
+      };
+    }
     return rule.chain.steps;
   }
 
@@ -134,6 +142,7 @@ export class Rules {
   verify(): void {
     this.instances.refresh();
     this.policies.verify();
+    this.restrictions.verify();
     for (const type of this.instances.classes().filter(isGateClass)) this.instanceOf(type);
     for (const instance of this.gateInstances.values()) instance();
     const { unregistered } = this.policies;
@@ -163,11 +172,4 @@ export class Rules {
     this.gateInstances.set(type, get);
     return get;
   }
-}
-
-function asFunction(rule: unknown, subject: string): Callable {
-  if (typeof rule === 'function' && !isClass(rule)) return rule as Callable;
-  throw new TypeError(
-    `${subject} is ${isClass(rule) ? 'a class that does not extend Gate' : kindOf(rule)}. Give a function.`,
-  );
 }

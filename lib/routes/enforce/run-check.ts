@@ -60,7 +60,8 @@ function refuseUnwelcomeGuest(
       .candidates(ability, models)
       .some((rule) => rules.chain(rule).some(({ allowGuest }) => allowGuest)),
   );
-  if (isWelcome) return;
+  const isShut = models?.length && models.every((model) => rules.restrictions.refusesGuests(model));
+  if (isWelcome && !isShut) return;
   const decision = defaultDenial.status === null ? defaultDenial : Decision.deny();
   for (const ability of feed.observed ? abilities : []) {
     feed.emit({ user: null, ability: rules.nameOf(ability), args: [], decision, source: null });

@@ -8,7 +8,10 @@ const ALIAS = '"\0alias\0"';
 
 /** Every bare word that a `Writer` puts before a space or a closing bracket. */
 const KEYWORDS = new Set(
-  'AND AS DISTINCT EXISTS FROM ILIKE IN IS JOIN LEFT LIKE NOT NULL ON OR SELECT WHERE'.split(' '),
+  (
+    'ALL AND AS CASE DISTINCT END EXISTS FROM ILIKE IN IS JOIN LATERAL LEFT LIKE LIMIT NOT NULL ON OR ' +
+    'RECURSIVE SELECT THEN TRUE UNION WHEN WHERE WITH'
+  ).split(' '),
 );
 
 /** `0 = 1` or `1 = 1`, or else something quoted, in which those are only text. */
@@ -73,9 +76,11 @@ class MySqlWriteWriter extends Writer {
     const row = sql.alias();
     // MySQL cuts out a subquery beside a constant, and then forgets that it was in a derived table.
     const key = sql.column(row, metadata.primaryColumns[0]!);
+    // Within a WITH, MariaDB does not know the row.
+    const truth = text.includes('WITH ') ? 'RAND() < 2' : `${key} <=> ${key}`;
     const condition = text
       .replaceAll(ALIAS, () => row)
-      .replace(CONSTANT, (whole, bit?: string) => (bit ? `${bit} = (${key} <=> ${key})` : whole));
+      .replace(CONSTANT, (whole, bit?: string) => (bit ? `${bit} = (${truth})` : whole));
     const from = `${sql.table(metadata)} ${row} WHERE ${condition}`;
     const matching = `(SELECT DISTINCT ${keyOf(row)} FROM ${from}) ${sql.alias()}`;
     return `(${keyOf(table)}) IN (SELECT * FROM ${matching})`;

@@ -1,4 +1,4 @@
-import { allOf, type Predicate, type RelatedPredicate } from '../../conditions/predicate.js';
+import { conjunction, type Predicate, type RelatedPredicate } from '../../conditions/predicate.js';
 import type { Entity } from '../entities/entity.js';
 import { carried, isSealed } from '../parse/carried.js';
 import { aliasIn, carriersOf, nest, raw } from './carriers.js';
@@ -36,7 +36,7 @@ export function joinsOf(joins: readonly RelatedPredicate[], parameters: object):
     const { joins: inner, rest } = split(table, where);
     const [carrier] = carriersOf(table.metadata);
     const clause = new Clause(table);
-    const predicate = allOf(rest);
+    const predicate = conjunction(rest);
     const text = clause.text(predicate);
     const held = raw((called) => clause.under(aliasIn(called, carrier), text), {
       ...clause.sql.parameters,

@@ -1,5 +1,5 @@
 import { match } from '../../conditions/match.js';
-import { allOf, isEverything, join, type Predicate } from '../../conditions/predicate.js';
+import { conjunction, isEverything, join, type Predicate } from '../../conditions/predicate.js';
 import type { Entity } from '../entities/entity.js';
 import { Shape } from '../entities/shape.js';
 import { carried } from '../parse/carried.js';
@@ -62,7 +62,7 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
   const clause = new Clause(entity);
   const { sql } = clause;
   const { rest, joins } = split(entity, read);
-  const predicate = allOf([rule, read]);
+  const predicate = conjunction([rule, read]);
   // Under another entity's relation, this is asked of a left join, which may have found no row.
   const exists = isEverything(rule) || match(predicate, null) === false ? [] : hasRow(entity);
   const texts = [rule, ...rest]
@@ -70,7 +70,10 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
     .map((one) => clause.text(one));
   const crossing = joins.map((part) => clause.text(part));
   const whole = group('AND', [...texts, ...crossing]);
-  const ofWrite = clause.textOfWrite(allOf([rule, write]), write === read ? whole : undefined);
+  const ofWrite = clause.textOfWrite(
+    conjunction([rule, write]),
+    write === read ? whole : undefined,
+  );
   texts.push(...exists.map((part) => clause.text(part)));
 
   // A find joins the filter's relations, which trims what it loads and heeds `withDeleted`. It
@@ -89,8 +92,8 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
   const meaning = {
     metadata: entity.metadata,
     predicate,
-    underRelation: exists.length > 0 ? allOf([predicate, ...exists]) : predicate,
-    ofWrite: write === read ? undefined : allOf([rule, write]),
+    underRelation: exists.length > 0 ? conjunction([predicate, ...exists]) : predicate,
+    ofWrite: write === read ? undefined : conjunction([rule, write]),
   };
   const put = (carrier: Carrier, text: (called: string) => string, parameters: object): object => {
     const operator = raw(text, parameters);

@@ -39,6 +39,10 @@ export class Belief implements Holder {
     return (this.known ??= isUnsaved() ? 'new' : 'own');
   }
 
+  get exists(): boolean {
+    return this.origin !== undefined || this.standing === 'new';
+  }
+
   value(field: Field): unknown {
     const held = this.held(field);
     return held === undefined || held === UNSURE ? held : storedValue(held, field);

@@ -24,7 +24,6 @@ export interface Pass {
 
 /** An entity's record in one pass over a rule. */
 export interface Holder extends Subject {
-  readonly record: object;
   readonly shape: Shape;
   readonly standing: Standing;
   readonly origin: Provenance | undefined;

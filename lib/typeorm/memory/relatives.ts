@@ -21,7 +21,9 @@ export function relativesOf(holder: Holder, link: Link): Relatives {
   if (!isGiven) return { rows, isWhole, isStored: true };
   holder.depart();
   // The app may have loaded a list through a filter, so what it lacks never grants.
-  const isAll = holder.standing === 'new' || !Array.isArray(attached.value);
+  const wasWhole =
+    holder.origin?.arrivalOf(link.relation.propertyPath)?.isWhole === true && !link.hidesLinks;
+  const isAll = wasWhole || holder.standing === 'new' || !Array.isArray(attached.value);
   return { rows, isWhole: isAll, isStored: false };
 }
 

@@ -1,5 +1,5 @@
 import type { Field } from '../../conditions/field.js';
-import type { Predicate } from '../../conditions/predicate.js';
+import { partsOf, type Predicate } from '../../conditions/predicate.js';
 import { UNSURE } from '../../conditions/subject.js';
 import type { Column, Relation } from '../entities/columns.js';
 import type { Shape } from '../entities/shape.js';
@@ -47,7 +47,12 @@ export function changesMetAgain(predicate: Predicate, root: Holder): Field[] {
       owning.joinColumns.forEach(meet);
     }
   };
+  const seen = [new Set<Predicate>(), new Set<Predicate>()];
   const walk = (part: Predicate, isNested: boolean): void => {
+    if (part.is === 'rule') {
+      if (seen[Number(isNested)]!.has(part)) return;
+      seen[Number(isNested)]!.add(part);
+    }
     if (part.is === 'column') {
       // A record may be among its own children.
       if (isNested) meet(part.field.column!);
@@ -60,7 +65,7 @@ export function changesMetAgain(predicate: Predicate, root: Holder): Field[] {
       if (deletedAt) meet(deletedAt.column!);
       walk(part.where, true);
     } else {
-      for (const one of part.parts) walk(one, isNested);
+      for (const one of partsOf(part)) walk(one, isNested);
     }
   };
   walk(predicate, false);

@@ -2,6 +2,7 @@ import { ConditionError } from '../../conditions/condition-error.js';
 import type { Field } from '../../conditions/field.js';
 import type { Comparison, SetOperator, Test } from '../../conditions/predicate.js';
 import type { FindOperator } from '../../conditions/typeorm.types.js';
+import { isCondition } from '../../gate/answers/condition.js';
 import { isObject } from '../../support/maybe-promise.js';
 import { kindOf } from '../../support/messages.js';
 import { isDate, isParameter } from '../../support/values.js';
@@ -10,6 +11,7 @@ import { needsText } from '../entities/shape.js';
 import { withinEnum } from './enums.js';
 import type { FilterReading } from './filter.js';
 import { assertEnclosed, assertReadable, assertTakesPattern } from './filter-value.js';
+import { foreignHint } from './nested.js';
 
 export const COMPARISONS = new Map<string, Comparison>([
   ['equal', '='],
@@ -152,6 +154,8 @@ function parseValue(input: unknown, spot: Spot, isOfType = true): unknown {
   const { field, at, filter } = spot;
   // Not transformed: a transformer that turns null into a default would make it match rows.
   if (input === null || (filter && input === undefined)) return null;
+  if (isCondition(input))
+    throw new ConditionError(at, 'is a column. Put a condition under a relation.');
   let value = transform(input, spot) ?? null;
   if (typeof value !== 'string' && needsText(field)) {
     if (typeof value === 'boolean' && !filter) {
@@ -172,7 +176,8 @@ function parseValue(input: unknown, spot: Spot, isOfType = true): unknown {
     return value;
   }
   const what = typeof value === 'number' || isDate(value) ? String(value) : kindOf(value);
-  throw new ConditionError(at, `is compared with ${what}. Give it one value, or In([…]).`);
+  const hint = isObject(value) && !filter ? foreignHint(Object.keys(value)[0]) : '';
+  throw new ConditionError(at, `is compared with ${what}. Give it one value, or In([…]).${hint}`);
 }
 
 function transform(value: unknown, { field, at, filter }: Spot): unknown {

@@ -1,13 +1,16 @@
 import { ConditionError } from '../../conditions/condition-error.js';
 import type { Field, Link } from '../../conditions/field.js';
 import { join, NOTHING, type Predicate, type Test } from '../../conditions/predicate.js';
+import type { Notes } from '../../conditions/store.js';
 import type { FindOperator } from '../../conditions/typeorm.types.js';
+import { isCondition } from '../../gate/answers/condition.js';
 import { isObject } from '../../support/maybe-promise.js';
-import { kindOf, suggest } from '../../support/messages.js';
+import { kindOf, quote, suggest } from '../../support/messages.js';
 import { isParameter } from '../../support/values.js';
 import { plainField, type Shape } from '../entities/shape.js';
 import { type Carried, carried, seal } from './carried.js';
 import type { FilterReading } from './filter.js';
+import { comparesWithNull, foreignHint, holeFor } from './nested.js';
 import { COMPARISONS, isOperator, parseTest, UNDEFINED } from './parse-operator.js';
 
 interface Place {
@@ -21,6 +24,10 @@ interface Place {
   readonly depth: number;
   /** Absent for a rule. */
   readonly filter: FilterReading | undefined;
+  /** Absent for a filter. */
+  readonly notes: Notes | undefined;
+  /** The relation that has led here. */
+  readonly link: Link | undefined;
 }
 
 /** A part of a filter that TypeORM leaves out, also from among alternatives. */
@@ -34,8 +41,18 @@ export function parse(
   conditions: unknown,
   shape: Shape | undefined,
   filter?: FilterReading,
+  notes?: Notes,
 ): Predicate {
-  return parseGroup(conditions, { shape, at: '', prefix: '', inOr: false, depth: 0, filter });
+  return parseGroup(conditions, {
+    shape,
+    at: '',
+    prefix: '',
+    inOr: false,
+    depth: 0,
+    filter,
+    notes,
+    link: undefined,
+  });
 }
 
 function parseGroup(input: unknown, place: Place): Predicate {
@@ -43,8 +60,9 @@ function parseGroup(input: unknown, place: Place): Predicate {
   filter?.descend(place.depth);
   if (Array.isArray(input)) return parseAlternatives(input, place);
   if (filter && (input === null || input === undefined)) return DROPPED;
-  if (input === null) return NOTHING;
+  if (input === null) return nothingFor(place);
   if (!isObject(input) || isOperator(input)) throw dropped(input, place);
+  if (isCondition(input)) return parseCondition(input, place);
 
   // Most objects have one property, and every check pays for what is allocated here.
   let first: Predicate | undefined;
@@ -63,11 +81,34 @@ function parseGroup(input: unknown, place: Place): Predicate {
   throw dropped(input, place);
 }
 
+function parseCondition(condition: object, { at, prefix, link, notes }: Place): Predicate {
+  if (notes && !prefix) return holeFor(condition, at ? at.split('.') : [], link, notes);
+  throw new ConditionError(
+    at,
+    `${at ? '' : 'it '}holds a condition, which only a relation in a rule takes. Name a property instead.`,
+  );
+}
+
+/** What `null` stands for in a rule. */
+function nothingFor({ at, notes }: Pick<Place, 'at' | 'notes'>): Predicate {
+  if (notes) notes.fault ??= `${at ? quote(at) : 'a condition'} is null`;
+  return NOTHING;
+}
+
 function parseAlternatives(input: readonly unknown[], place: Place): Predicate {
-  const { shape, at, prefix, inOr, depth, filter } = place;
+  const { shape, at, prefix, inOr, depth, filter, notes, link } = place;
   if (input.length === 0 && at && !filter) throw dropped(input, place);
   filter?.spend('conditions', input.length);
-  const inner = { shape, at, prefix, inOr: inOr || input.length > 1, depth: depth + 1, filter };
+  const inner = {
+    shape,
+    at,
+    prefix,
+    inOr: inOr || input.length > 1,
+    depth: depth + 1,
+    filter,
+    notes,
+    link,
+  };
   const parts: Predicate[] = [];
   for (let index = 0; index < input.length; index++) {
     const part = parseGroup(input[index], inner);
@@ -81,19 +122,25 @@ function dropped(input: unknown, { at }: Place): ConditionError {
   const what = isObject(input) && !isOperator(input) ? 'empty' : kindOf(input);
   const problem = `is ${what}, which TypeORM would drop, matching every row.`;
   return at
-    ? new ConditionError(at, `${problem} Name a property under it, such as { id: … }.`)
+    ? new ConditionError(
+        at,
+        problem +
+          (foreignHint(at.split('.').at(-1)) || ' Name a property under it, such as { id: … }.'),
+      )
     : new ConditionError(at, `it ${problem} Name a property, or return true to allow all.`);
 }
 
 function parseProperty(key: string, value: unknown, place: Place): Predicate {
-  const { shape, prefix, inOr, filter } = place;
+  const { shape, prefix, inOr, filter, notes } = place;
   const at = place.at === '' ? key : `${place.at}.${key}`;
   const depth = place.depth + 1;
   const given = isOperator(value) && value.type === 'raw' ? carried.get(value) : undefined;
   if (given) return parseCarried(given, place);
   if (!shape) {
+    // A plain row may have such a property, so this counts only if the row lacks it.
+    if (notes && (place.at || isNested(value))) notes.foreign ||= foreignHint(key);
     if (!isNested(value)) return columnTest(value, plainField(key), at, place);
-    const where = parseGroup(value, { shape, at, prefix, inOr, depth, filter });
+    const where = parseGroup(value, { ...place, at, depth });
     return { is: 'related', name: key, where };
   }
 
@@ -110,14 +157,23 @@ function parseProperty(key: string, value: unknown, place: Place): Predicate {
   if (relation) {
     const link = shape.linkOf(relation);
     if (isBlank) return parseBlank(filter.blank(value, at), link.keys[0], at);
-    return parseRelation(value, link, { shape: link.to, at, prefix: '', inOr, depth, filter });
+    return parseRelation(value, link, {
+      shape: link.to,
+      at,
+      prefix: '',
+      inOr,
+      depth,
+      filter,
+      notes,
+      link,
+    });
   }
   if (shape.embeddeds.has(path)) {
     if (isBlank) return filter.blank(value, at) === 'nothing' ? NOTHING : DROPPED;
-    return parseGroup(value, { shape, at, prefix: `${path}.`, inOr, depth, filter });
+    return parseGroup(value, { ...place, at, prefix: `${path}.`, depth });
   }
   // A suggestion would tell a client of columns that it was never shown.
-  const hint = filter ? '' : suggest(path, shape.names());
+  const hint = filter ? '' : foreignHint(key) || suggest(path, shape.names());
   throw new ConditionError(at, `is no column or relation of ${shape.metadata.name}.${hint}`);
 }
 
@@ -125,8 +181,9 @@ function parseCarried(
   { metadata, predicate, underRelation, ofWrite }: Carried,
   place: Place,
 ): Predicate {
-  const { shape, at, prefix, filter } = place;
+  const { shape, at, prefix, filter, notes } = place;
   if (shape?.metadata.tablePath === metadata.tablePath) {
+    if (notes) notes.fault ??= 'what gate.where() gave may be empty for any reason';
     if (`${at}.` !== (prefix || '.')) return seal(underRelation);
     return seal(ofWrite && filter ? filter.either(predicate, ofWrite) : predicate);
   }
@@ -150,8 +207,15 @@ function isNested(value: unknown): boolean {
   return isObject(value) && !isOperator(value) && !isParameter(value);
 }
 
-function columnTest(value: unknown, field: Field, at: string, { filter, depth }: Place): Predicate {
-  return { is: 'column', field, test: parseTest(value, { field, at, filter }, depth + 1) };
+function columnTest(
+  value: unknown,
+  field: Field,
+  at: string,
+  { filter, depth, notes }: Place,
+): Predicate {
+  const test = parseTest(value, { field, at, filter }, depth + 1);
+  if (notes && comparesWithNull(test)) nothingFor({ at, notes });
+  return { is: 'column', field, test };
 }
 
 function parseRelation(value: unknown, link: Link, place: Place): Predicate {
@@ -210,7 +274,7 @@ function parseRelationOperator(
   if (counts && (relation.isOneToMany || relation.isManyToMany)) {
     const given = operator.child ?? operator.value;
     const count = filter && typeof given === 'string' ? Number.parseInt(given) : given;
-    if (count === null) return NOTHING;
+    if (count === null) return nothingFor(place);
     if (!Number.isSafeInteger(count)) throw new ConditionError(at, 'is counted. Give an integer.');
     filter?.spend('conditions on relations', 1);
     if (inOr && !filter) {

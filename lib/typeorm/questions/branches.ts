@@ -97,11 +97,12 @@ function intoBranches<T extends RowLookup>(lookups: readonly T[]): Sized<T>[] {
 }
 
 function isPredicate(asked: Asked): asked is Predicate {
+  if (asked.is === 'none') return isPredicate(asked.where);
   return 'parts' in asked ? asked.parts.every(isPredicate) : asked.is !== 'held';
 }
 
 function parametersOf({ entity, asked }: RowLookup): number {
   const sql = new Overlay(entity.source);
-  sql.write(asked, '', false);
+  sql.write(asked, '', { tables: [], conditions: [], count: 1 });
   return Object.values(sql.parameters).flat().length;
 }

@@ -14,7 +14,10 @@ export type Cell = readonly [Field, unknown];
 
 /** What the database is asked. */
 export type Asked =
-  Predicate | { readonly is: 'all' | 'any'; readonly parts: readonly Asked[] } | HeldRow;
+  | Predicate
+  | { readonly is: 'all' | 'any'; readonly parts: readonly Asked[] }
+  | { readonly is: 'none'; readonly where: Asked }
+  | HeldRow;
 
 /** A row as it would be with some values from memory satisfies `where`. */
 export interface HeldRow {
@@ -79,16 +82,26 @@ export function inquire(
   return typeof result === 'boolean' ? result : inquiries;
 }
 
-function resolve(rest: Rest): Asked {
-  if (rest.is === 'row') return heldRow(rest);
-  return 'parts' in rest ? { is: rest.is, parts: rest.parts.map(resolve) } : rest;
+/** A changed record takes each path through shared rules apart, and there may be very many. */
+const MOST_PARTS = 20_000;
+
+function resolve(rest: Rest, budget = { left: MOST_PARTS }): Asked {
+  if (--budget.left < 0) {
+    throw new Error(
+      'The rule is too large to ask about a record that has changed. Save the record first, in a transaction.',
+    );
+  }
+  if (rest.is === 'row') return heldRow(rest, resolve(rest.where, budget));
+  if (rest.is === 'none') return { is: 'none', where: resolve(rest.where, budget) };
+  return 'parts' in rest
+    ? { is: rest.is, parts: rest.parts.map((part) => resolve(part, budget)) }
+    : rest;
 }
 
-function heldRow({ through, subject, where }: AboutRow): HeldRow {
+function heldRow({ through, subject, where }: AboutRow, asked: Asked): HeldRow {
   const { to: shape, relation } = through.link!;
   const base = { is: 'held', shape, isMetAgain: false } as const;
-  if (!subject)
-    return { ...base, key: undefined, mayBeNew: false, cells: [], where: resolve(where) };
+  if (!subject) return { ...base, key: undefined, mayBeNew: false, cells: [], where: asked };
 
   const row = subject as Holder;
   const { metadata } = shape;
@@ -96,15 +109,10 @@ function heldRow({ through, subject, where }: AboutRow): HeldRow {
   const read = fieldsIn(where, shape);
   const cells = changedOf(row, read, cellsOf(row, read));
   if (isNew) assertComplete(row, read, cells);
-  const parts = [resolve(where)];
+  const parts = [asked];
   // As in a join, which also finds no row for a key that names none.
   const [primary] = metadata.primaryColumns;
-  if (!isNew && primary)
-    parts.push({
-      is: 'column',
-      field: shape.fieldOf(primary),
-      test: { op: 'not', test: { op: 'null' } },
-    });
+  if (!isNew && primary) parts.push({ is: 'present', field: shape.fieldOf(primary) });
   if (
     metadata.tableType === 'entity-child' &&
     (relation.isOneToMany || relation.isOneToOneNotOwner)
@@ -119,8 +127,12 @@ function heldRow({ through, subject, where }: AboutRow): HeldRow {
 /** The columns of a row itself that the database will read. */
 function fieldsIn(rest: Rest, shape: Shape): Set<Field> {
   const fields = new Set<Field>();
+  const seen = new Set<Rest>();
   const walk = (part: Rest): void => {
+    if (seen.has(part)) return;
+    seen.add(part);
     if ('parts' in part) part.parts.forEach(walk);
+    else if (part.is === 'none' || part.is === 'rule') walk(part.where);
     else if (part.is === 'related') for (const key of part.link!.keys) fields.add(key);
     else if (part.is === 'column') {
       const { isVirtualProperty, generatedType } = part.field.column!;

@@ -1,7 +1,7 @@
 import type { DataSource, EntityMetadata } from '../../conditions/typeorm.types.js';
 import type { Column } from '../entities/columns.js';
 import { Shape } from '../entities/shape.js';
-import { group, joinedOn, Sql } from '../sql/sql.js';
+import { group, joinedOn, negated, type Rows, Sql } from '../sql/sql.js';
 import { Writer } from '../sql/write.js';
 import { asStored, parameterOf } from './as-stored.js';
 import type { Asked, HeldRow } from './inquiry.js';
@@ -19,25 +19,28 @@ export class Overlay extends Sql {
     return replaced?.tablePath === metadata.tablePath ? replaced.rows : super.table(metadata);
   }
 
-  /** `isLookup` is the `Writer`'s. */
-  write(asked: Asked, table: string, isLookup: boolean): string {
-    if (asked.is === 'held') return this.held(asked);
-    if (!('parts' in asked)) return new Writer(this, isLookup).predicate(asked, table);
-    const parts = asked.parts.map((part) => this.write(part, table, isLookup));
+  write(asked: Asked, table: string, rows: Rows, isNegated = false): string {
+    if (asked.is === 'held') return this.held(asked, isNegated);
+    if (asked.is === 'none') return negated(this.write(asked.where, table, rows, !isNegated));
+    if (!('parts' in asked)) return new Writer(this, rows).predicate(asked, table);
+    const parts = asked.parts.map((part) => this.write(part, table, rows, isNegated));
     return group(asked.is === 'all' ? 'AND' : 'OR', parts);
   }
 
-  private held(held: HeldRow): string {
+  private held(held: HeldRow, isNegated: boolean): string {
     const row = this.row(held);
-    if (!row) return group('OR', []);
+    // What cannot be stored grants nothing, also where it is its absence that would.
+    if (!row) return group(isNegated ? 'AND' : 'OR', []);
     const { tablePath } = held.shape.metadata;
     const outer = this.replaced;
     if (held.isMetAgain)
       this.replaced = { tablePath, rows: `(${this.others(held)} UNION ALL ${row})` };
     const alias = this.alias();
-    const condition = this.write(held.where, alias, true);
+    const from = `(${row}) ${alias}`;
+    const rows = { tables: [from], conditions: [], count: 1, held: alias };
+    const condition = this.write(held.where, alias, rows, isNegated);
     this.replaced = outer;
-    return `EXISTS (SELECT 1 FROM (${row}) ${alias} WHERE ${condition})`;
+    return `EXISTS (SELECT 1 FROM ${from} WHERE ${condition})`;
   }
 
   /** Absent if the database could not store the row at all. */

@@ -2,7 +2,7 @@ import type { Field } from '../../conditions/field.js';
 import type { Entity } from '../entities/entity.js';
 import { onPrimary } from '../entities/primary.js';
 import { hasKey, keyText } from '../sql/row-keys.js';
-import { SHORT_LIST, type Sql } from '../sql/sql.js';
+import type { Sql } from '../sql/sql.js';
 import type { Branch, RowLookup } from './branches.js';
 import { Overlay } from './overlay.js';
 
@@ -14,6 +14,9 @@ export interface Found {
 }
 
 type Row = Record<string, unknown>;
+
+/** TypeORM 0.3 takes one more argument. */
+const NATIVE = [{}] as unknown as [];
 
 // SQLite takes 500 terms in one union.
 const MOST_TERMS = 500;
@@ -41,23 +44,26 @@ export async function select(
 
   const selects = branches.map((branch, at) => {
     const head = [`SELECT ${at} AS branch`, ...columns].join(', ');
-    const holds = sql.write(branch[0].asked, table, branch.length <= SHORT_LIST);
+    const keys = branch.map((lookup) => lookup.key!);
+    const tables = key ? [`${sql.table(entity.metadata)} ${table}`] : [];
+    const conditions = key ? [hasKey(sql, table, entity, keys)] : [];
+    const holds = sql.write(branch[0].asked, table, { tables, conditions, count: branch.length });
     const answer = `${head}, CASE WHEN ${holds} THEN 1 ELSE 0 END AS holds`;
     if (!key) return answer;
-    const keys = branch.map((lookup) => lookup.key!);
-    const from = `FROM ${sql.table(entity.metadata)} ${table} WHERE ${hasKey(sql, table, entity, keys)}`;
+    const from = `FROM ${tables[0]} WHERE ${conditions[0]}`;
     // A condition is planned best under WHERE, but then a row that fails it is not seen.
     const isPlain = branch.every(({ selected, mustExist }) => mustExist && selected.length === 0);
     return isPlain ? `${head}, 1 AS holds ${from} AND ${holds}` : `${answer} ${from}`;
   });
-  const rows = await onPrimary(manager, (runner) =>
-    entity.source
-      .createQueryBuilder(runner)
-      .select('*')
-      .from(`(${union(sql, selects)})`, 'answers')
-      .setParameters(sql.parameters)
-      .cache(false)
-      .getRawMany<Row>(),
+  // Not through a builder, which would add a query cache, a wrapper and its own time.
+  const [text, parameters] = entity.source.driver.escapeQueryWithParameters(
+    union(sql, selects),
+    sql.parameters,
+    ...NATIVE,
+  );
+  const rows = await onPrimary(
+    manager,
+    (runner) => runner.query(text, parameters) as Promise<Row[]>,
   );
 
   const found = branches.map(() => new Map<string, Row>());

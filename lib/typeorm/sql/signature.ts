@@ -1,10 +1,11 @@
-import type { Predicate, Test } from '../../conditions/predicate.js';
+import type { Predicate, RulePredicate, Test } from '../../conditions/predicate.js';
 import { isObject } from '../../support/maybe-promise.js';
 import { isDate } from '../../support/values.js';
 
 /** Gives predicates the same text only if they mean the same. A rule builds a new one each time. */
 export class Signatures {
   private readonly ids = new Map<unknown, string>();
+  private readonly rules = new Map<RulePredicate, string>();
 
   of(predicate: Predicate): string {
     switch (predicate.is) {
@@ -12,6 +13,12 @@ export class Signatures {
         return this.idOf(predicate.field.column) + this.ofTest(predicate.test);
       case 'related':
         return `${this.idOf(predicate.link!.relation)}(${this.of(predicate.where)})`;
+      case 'present':
+        return `${this.idOf(predicate.field?.column)}present`;
+      case 'none':
+        return `none(${this.of(predicate.where)})`;
+      case 'rule':
+        return this.ofRule(predicate);
       case 'count':
         return `${this.idOf(predicate.link.relation)}${predicate.op}${predicate.count}`;
       default:
@@ -23,6 +30,16 @@ export class Signatures {
     let id = this.ids.get(thing);
     if (!id) this.ids.set(thing, (id = `#${this.ids.size};`));
     return id;
+  }
+
+  /** Short, as many paths may lead to one rule. Within itself it goes by its identity. */
+  private ofRule(rule: RulePredicate): string {
+    if (!this.rules.has(rule)) {
+      this.rules.set(rule, this.idOf(rule));
+      if (!rule.isOpen)
+        this.rules.set(rule, this.idOf(`${rule.isRestriction}${this.of(rule.where)}`));
+    }
+    return this.rules.get(rule)!;
   }
 
   private ofTest(test: Test): string {

@@ -17,6 +17,16 @@ export interface Hop {
   readonly far: readonly string[];
 }
 
+/** The few known rows that a check is about, as the FROM and WHERE that give them. */
+export interface Rows {
+  readonly tables: readonly string[];
+  readonly conditions: readonly string[];
+  /** How many records are being checked. */
+  readonly count: number;
+  /** The alias of a row that is not as it is stored, so that its key does not lead to it. */
+  readonly held?: string;
+}
+
 /** The names, aliases and parameters of one statement. A `table` argument is an escaped alias. */
 export class Sql {
   readonly parameters: Record<string, unknown> = {};
@@ -89,6 +99,18 @@ export class Sql {
     return hops.length === 1 ? on : `EXISTS (SELECT 1 FROM ${hops[0].table} WHERE ${on})`;
   }
 
+  /** What TypeORM asks of a joined row: not soft-deleted, and of the relation's own subclass. */
+  visible(relation: Relation, target: string): string[] {
+    const { deleteDateColumn, discriminatorColumn, discriminatorValue, tableType } =
+      relation.inverseEntityMetadata;
+    const conditions = deleteDateColumn ? [`${this.column(target, deleteDateColumn)} IS NULL`] : [];
+    if (tableType === 'entity-child' && (relation.isOneToMany || relation.isOneToOneNotOwner))
+      conditions.push(
+        `${this.column(target, discriminatorColumn!)} = ${this.value(discriminatorValue)}`,
+      );
+    return conditions;
+  }
+
   /** The joins that lead from `owner` to `target`: two if a junction table lies between. */
   hops(relation: Relation, owner: string, target: string): [Hop] | [Hop, Hop] {
     const table = `${this.table(relation.inverseEntityMetadata)} ${target}`;
@@ -129,6 +151,11 @@ export function group(operator: 'AND' | 'OR', parts: readonly string[]): string 
   // To SQLite each operator of a chain is a level, and it takes 1,000.
   const half = parts.length >> 1;
   return `(${group(operator, parts.slice(0, half))} ${operator} ${group(operator, parts.slice(half))})`;
+}
+
+/** The exact complement, which unlike NOT holds where a NULL leaves the condition unknown. */
+export function negated(condition: string): string {
+  return `(${condition}) IS NOT TRUE`;
 }
 
 /** Whether a database reads exactly this value back from JSON. */

@@ -1,31 +1,50 @@
-import type { Field } from '../../conditions/field.js';
 import { match } from '../../conditions/match.js';
-import type { Predicate, RelatedPredicate, Test } from '../../conditions/predicate.js';
+import type { Predicate, RelatedPredicate, RulePredicate } from '../../conditions/predicate.js';
 import type { Relation } from '../entities/columns.js';
-import { needsText } from '../entities/shape.js';
-import { group, joinedOn, type Sql } from './sql.js';
+import { Recursion } from './recursion.js';
+import { keyOf, metadataOf, sharedIn } from './shared.js';
+import { group, joinedOn, negated, type Rows, SHORT_LIST, type Sql } from './sql.js';
+import { TestWriter } from './write-test.js';
+
+const MOST_PARTS = 200_000;
 
 /** Writes predicates as SQL. Relations become subqueries, which neither repeat nor trim rows. */
 export class Writer {
+  private readonly tests: TestWriter;
+  /** The shared rules that an enclosing WITH has named. */
+  private named: Map<RulePredicate, string> | undefined;
+  private left = MOST_PARTS;
+
   constructor(
     protected readonly sql: Sql,
-    /** Whether the statement is about a few known rows, and not a search of the table. */
-    private readonly isLookup = false,
-  ) {}
+    /** Absent in a search of the table. */
+    private rows?: Rows,
+  ) {
+    this.tests = new TestWriter(sql);
+  }
 
   /** `table` is an escaped alias, here and below. */
   predicate(predicate: Predicate, table: string): string {
+    const { sql } = this;
+    if (--this.left < 0)
+      throw new Error(`The rule comes to more than ${MOST_PARTS} conditions in SQL. Simplify it.`);
     switch (predicate.is) {
       case 'column':
-        return this.test(
+        return this.tests.test(
           predicate.test,
-          this.sql.column(table, predicate.field.column!),
+          sql.column(table, predicate.field.column!),
           predicate.field,
         );
+      case 'present':
+        return `${sql.column(table, predicate.field!.column!)} IS NOT NULL`;
       case 'related':
         return this.related(predicate, table);
       case 'count':
-        return `${this.counted(predicate.link.relation, table)} ${predicate.op} ${this.sql.value(predicate.count)}`;
+        return `${this.counted(predicate.link.relation, table)} ${predicate.op} ${sql.value(predicate.count)}`;
+      case 'none':
+        return this.none(predicate.where, table);
+      case 'rule':
+        return this.rule(predicate, table);
       default: {
         const parts = predicate.parts.map((part) => this.predicate(part, table));
         return group(predicate.is === 'all' ? 'AND' : 'OR', parts);
@@ -33,76 +52,64 @@ export class Writer {
     }
   }
 
-  private test(test: Test, column: string, field: Field): string {
-    const { sql } = this;
-    const equality = sql.dialect === 'mysql' && this.textEquality(test, column, field);
-    if (equality) return equality;
-    switch (test.op) {
-      case 'null':
-        return `${column} IS NULL`;
-      case 'not':
-        return `NOT (${this.test(test.test, column, field)})`;
-      case 'and':
-      case 'or': {
-        const parts = test.tests.map((one) => this.test(one, column, field));
-        return group(test.op === 'and' ? 'AND' : 'OR', parts);
-      }
-      case 'in':
-        return this.among(column, test.values, field);
-      case 'like':
-        return `${column} LIKE ${sql.value(test.value)}`;
-      case 'ilike':
-        return sql.dialect === 'postgres'
-          ? `${column} ILIKE ${sql.value(test.value)}`
-          : `UPPER(${column}) LIKE UPPER(${sql.value(test.value)})`;
-      case 'json':
-        return `CAST(${column} AS ${sql.name('jsonb')}) @> ${sql.value(test.value)}`;
-      case 'raw':
-        return `(${this.renamed(test.sql(column), test.parameters)})`;
-      default:
-        return `${column} ${test.op} ${'values' in test ? sql.value(test.values) : this.value(test.value, field)}`;
-    }
+  /** A NOT EXISTS that stands by itself is planned as a join. */
+  private none(where: Predicate, table: string): string {
+    if (where.is === 'any')
+      return group(
+        'AND',
+        where.parts.map((part) => this.none(part, table)),
+      );
+    const text = this.predicate(where, table);
+    return where.is === 'related' && text.startsWith('EXISTS') ? `NOT ${text}` : negated(text);
   }
 
-  /**
-   * Given `a = 'x' AND a = 'X'`, MySQL compares the two texts by the connection's collation, not the
-   * column's, and drops the second, which may be the rule. It leaves a list of two alone.
-   */
-  private textEquality(test: Test, column: string, field: Field): string | undefined {
-    const isSingle = test.op === 'in' && test.values.length === 1;
-    const value = isSingle ? test.values[0] : 'value' in test ? test.value : undefined;
-    if (typeof value !== 'string' || !(needsText(field) || field.kind === 'other'))
-      return undefined;
-    if (!isSingle && test.op !== '=' && test.op !== '!=') return undefined;
-    const text = this.sql.value(value);
-    const among = `IN (${text}, ${text})`;
-    // The equality stays for the planner, which sorts by an index only after one.
-    return test.op === '!='
-      ? `${column} NOT ${among}`
-      : `(${column} = ${text} AND ${column} ${among})`;
+  private rule(rule: RulePredicate, table: string): string {
+    const { sql, rows } = this;
+    if (table === rows?.held) return this.predicate(rule.where, table);
+    const name = this.named?.get(rule);
+    if (name) return `(${keyOf(sql, rule, table).join(', ')}) IN (SELECT * FROM ${name})`;
+    const shared = this.named ? [] : sharedIn(rule, rows !== undefined);
+    return shared.length > 0 ? this.withShared(rule, shared, table) : this.body(rule, table);
   }
 
-  private among(column: string, values: readonly unknown[], field: Field): string {
-    const long = values.filter((value) => losesDigits(value, field));
-    if (long.length === 0) return this.sql.among(column, values);
-    const exact = `${column} IN (${long.map((value) => this.value(value, field)).join(', ')})`;
-    const others = values.filter((value) => !losesDigits(value, field));
-    return others.length === 0 ? exact : group('OR', [exact, this.sql.among(column, others)]);
+  private body(rule: RulePredicate, table: string): string {
+    if (!rule.loop) return this.predicate(rule.where, table);
+    return this.recursion(rule).holds(keyOf(this.sql, rule, table), this.rows);
   }
 
-  private value(value: unknown, field: Field): string {
-    if (!losesDigits(value, field)) return this.sql.value(value);
-    const text = String(value);
-    return `CAST(${this.sql.value(text)} AS DECIMAL(65, ${text.split('.')[1]?.length ?? 0}))`;
-  }
-
-  /** Gives a `Raw`'s parameters names of their own, since a builder has one set for everyone. */
-  private renamed(text: string, parameters: Readonly<Record<string, unknown>>): string {
-    return text.replace(
-      /(?<!:):(\.\.\.)?([\w.]+)/g,
-      (whole, spread: string | undefined, name: string) =>
-        Object.hasOwn(parameters, name) ? this.sql.value(parameters[name], spread) : whole,
+  private recursion(rule: RulePredicate): Recursion {
+    return new Recursion(this.sql, rule, (predicate, table, rows) =>
+      this.about(rows, () => this.predicate(predicate, table)),
     );
+  }
+
+  /** Each shared rule once, as the keys of the rows for which it holds. */
+  private withShared(rule: RulePredicate, shared: readonly RulePredicate[], table: string): string {
+    const { sql } = this;
+    const keysOf = (one: RulePredicate): string => {
+      const row = sql.alias();
+      const from = `${sql.table(metadataOf(one))} ${row}`;
+      return `SELECT ${keyOf(sql, one, row).join(', ')} FROM ${from} WHERE ${this.body(one, row)}`;
+    };
+    const named = (this.named = new Map<RulePredicate, string>());
+    const query = this.about(undefined, () => {
+      const definitions = shared.map((one) => {
+        const keys = keysOf(one);
+        named.set(one, sql.alias());
+        return `${named.get(one)} AS (${keys})`;
+      });
+      return `WITH ${definitions.join(', ')} ${keysOf(rule)}`;
+    });
+    this.named = undefined;
+    return `(${keyOf(sql, rule, table).join(', ')}) IN (SELECT * FROM (${query}) ${sql.alias()})`;
+  }
+
+  private about(rows: Rows | undefined, write: () => string): string {
+    const outer = this.rows;
+    this.rows = rows;
+    const text = write();
+    this.rows = outer;
+    return text;
   }
 
   private related({ link, where }: RelatedPredicate, owner: string): string {
@@ -112,8 +119,16 @@ export class Writer {
     const hops = sql.hops(relation, owner, target);
     const tables = hops.map(({ table }) => table);
     const ons = hops.map(joinedOn);
-    const visible = this.visible(relation, target);
-    const condition = this.predicate(where, target);
+    const visible = sql.visible(relation, target);
+    const { rows } = this;
+    const condition = this.about(
+      rows && {
+        tables: [...rows.tables, ...tables],
+        conditions: [...rows.conditions, ...ons],
+        count: rows.count,
+      },
+      () => this.predicate(where, target),
+    );
 
     // TypeORM joins on the left, so `{ author: { name: IsNull() } }` holds without an author.
     if (match(where, null) !== false) {
@@ -123,7 +138,7 @@ export class Writer {
     }
     const from = tables.join(', ');
     // SQLite runs an EXISTS once for every row, where the others plan it as a join.
-    if (sql.dialect === 'sqlite' && !this.isLookup && !hasCollation(relation)) {
+    if (sql.dialect === 'sqlite' && (!rows || rows.count > SHORT_LIST) && !hasCollation(relation)) {
       const { near, far } = hops[0];
       const filter = group('AND', [...ons.slice(1), ...visible, condition]);
       return `(${near.join(', ')}) IN (SELECT ${far.join(', ')} FROM ${from} WHERE ${filter})`;
@@ -132,35 +147,13 @@ export class Writer {
   }
 
   private counted(relation: Relation, owner: string): string {
-    const target = this.sql.alias();
-    const [hop] = this.sql.hops(relation, owner, target);
+    const { sql } = this;
+    const target = sql.alias();
+    const [hop] = sql.hops(relation, owner, target);
     // TypeORM counts the links of a many-to-many relation, whatever they lead to.
-    const visible = relation.isManyToMany ? [] : this.visible(relation, target);
+    const visible = relation.isManyToMany ? [] : sql.visible(relation, target);
     return `(SELECT COUNT(*) FROM ${hop.table} WHERE ${group('AND', [joinedOn(hop), ...visible])})`;
   }
-
-  /** What TypeORM asks of a joined row: not soft-deleted, and of the relation's own subclass. */
-  private visible(relation: Relation, target: string): string[] {
-    const { sql } = this;
-    const { deleteDateColumn, discriminatorColumn, discriminatorValue, tableType } =
-      relation.inverseEntityMetadata;
-    const conditions = deleteDateColumn ? [`${sql.column(target, deleteDateColumn)} IS NULL`] : [];
-    if (tableType === 'entity-child' && (relation.isOneToMany || relation.isOneToOneNotOwner)) {
-      conditions.push(
-        `${sql.column(target, discriminatorColumn!)} = ${sql.value(discriminatorValue)}`,
-      );
-    }
-    return conditions;
-  }
-}
-
-/** MySQL may compare a number with text as two doubles, which hold 15 digits. */
-function losesDigits(value: unknown, { dialect, kind, column }: Field): boolean {
-  if (dialect !== 'mysql' || (kind !== 'integer' && kind !== 'decimal')) return false;
-  if (typeof value !== 'string' && typeof value !== 'bigint') return false;
-  const text = String(value);
-  const isLong = text.length > 15 || (kind === 'decimal' && (column!.precision ?? 0) > 15);
-  return isLong && /^-?\d{1,35}(\.\d{1,30})?$/.test(text);
 }
 
 /** SQLite compares by the collation on the left, and an IN would put the other key there. */

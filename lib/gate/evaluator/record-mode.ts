@@ -1,0 +1,241 @@
+import { ConditionError } from '../../conditions/condition-error.js';
+import { isModel, type Model } from '../../conditions/model.js';
+import { isEverything, isNothing } from '../../conditions/predicate.js';
+import type { Notes, Question, Site, Table, Unsettled } from '../../conditions/store.js';
+import {
+  andThen,
+  isObject,
+  type MaybePromise,
+  perform,
+  settled,
+  type Work,
+} from '../../support/maybe-promise.js';
+import { type Condition, isCondition } from '../answers/condition.js';
+import { modelNamedBy } from '../rules/restrictions.js';
+import type { Result, Step, Subjected } from '../rules/rule.js';
+import type { About } from './about.js';
+import { Composer } from './composer.js';
+import {
+  type Asked,
+  badCondition,
+  grants,
+  type Host,
+  type Mode,
+  resultOf,
+  type Tracer,
+} from './mode.js';
+import { denialOfRuling, HIDDEN, type Holds, isComposed, type Ruling, stepsOf } from './ruling.js';
+import { Way } from './way.js';
+
+type Ask = (question: Question) => Promise<boolean>;
+
+interface Options {
+  readonly tracer?: Tracer;
+  readonly emits?: boolean;
+  /** Whether all its checks are for one asker and at one time, so that they may share rules. */
+  readonly isPage?: boolean;
+}
+
+/** What one check has learnt, for its restrictions and its rule to share. */
+interface Learnt {
+  readonly composer: Composer;
+  readonly abouts: { readonly record: object | undefined; readonly about: About }[];
+}
+
+/** Checks conditions against the record. Without `ask`, it cannot wait. */
+export class RecordMode implements Mode {
+  readonly waits: boolean;
+  readonly emits: boolean;
+  readonly tracer: Tracer | undefined;
+  private readonly isPage: boolean;
+  private readonly learnt = new WeakMap<Asked, Learnt>();
+  private composer: Composer | undefined;
+
+  constructor(
+    private readonly host: Host,
+    private readonly ask: Ask | undefined,
+    { tracer, emits = true, isPage = false }: Options = {},
+  ) {
+    this.waits = ask !== undefined;
+    this.tracer = tracer;
+    this.emits = emits;
+    this.isPage = isPage;
+  }
+
+  settle(condition: Condition, { source }: Step, check: Asked): MaybePromise<Result> {
+    const { args, rule } = check;
+    const isNamed = isModel(args[0]);
+    const named = isNamed ? modelNamedBy(args[0] as Model, rule) : undefined;
+    const record =
+      condition.kind === 'where'
+        ? args[isNamed ? 1 : 0]
+        : this.host.rules.restrictions.recordIn(args, rule);
+    if (isObject(record) && !Array.isArray(record))
+      return this.judge(condition, source, { record, named }, check);
+    return andThen(
+      perform(this.compose(condition, source, undefined, undefined, check)),
+      (result) => {
+        if (result !== null) return result;
+        throw new Error(
+          `${source} answered with a condition, but there is no record to check. ` +
+            'Pass one, or filter a list with gate.where().',
+        );
+      },
+    );
+  }
+
+  restrict(answer: unknown, { source, subject }: Step, check: Asked): MaybePromise<Result> {
+    const conclude = (result: Result): Result =>
+      grants(result) || result || (subject ? HIDDEN : false);
+    if (!isCondition(answer)) return conclude(resultOf(answer, source));
+    if (subject) return andThen(this.judge(answer, source, subject, check), conclude);
+    // In a check on the class, what needs a record is left for when there is one.
+    return andThen(perform(this.compose(answer, source, undefined, undefined, check)), (result) =>
+      conclude(result ?? true),
+    );
+  }
+
+  private judge(
+    condition: Condition,
+    source: string,
+    subject: Subjected,
+    check: Asked,
+  ): MaybePromise<Result> {
+    let site;
+    try {
+      site = this.host.store.siteOf(subject.record, subject.named, check.origin, this.waits);
+    } catch (error) {
+      throw error instanceof ConditionError ? badCondition(source, error) : error;
+    }
+    return site instanceof Promise
+      ? site.then((found) => this.judgeAt(found, condition, source, subject, check))
+      : this.judgeAt(site, condition, source, subject, check);
+  }
+
+  private judgeAt(
+    site: Site,
+    condition: Condition,
+    source: string,
+    subject: Subjected,
+    check: Asked,
+  ): MaybePromise<Result> {
+    // A lone where() is most rules, and needs nothing taken apart.
+    if (condition.kind === 'where' && site.tables.length === 1) {
+      const notes: Notes = { holes: undefined, fault: undefined, foreign: undefined };
+      const table = site.tables[0]!;
+      let outcome;
+      try {
+        const predicate = table.parse(condition.conditions, notes);
+        if (!notes.holes) outcome = table.judge(predicate, subject.record, site.manager);
+      } catch (error) {
+        throw badCondition(source, error);
+      }
+      const denial = condition.denial ?? false;
+      if (typeof outcome === 'boolean') return outcome || denial;
+      if (outcome)
+        return this.askAbout(outcome, source, notes.foreign).then((holds) => holds || denial);
+    }
+    return perform(this.compose(condition, source, subject, site, check));
+  }
+
+  /** `null` if it takes a record, and there is none. */
+  private *compose(
+    condition: Condition,
+    source: string,
+    subject: Subjected | undefined,
+    site: Site | undefined,
+    check: Asked,
+  ): Work<Result> {
+    const { composer } = this.learntBy(check);
+    const outcomes: (boolean | Unsettled | undefined)[] = [];
+    let ruling!: Ruling;
+    let outcomeOf!: (part: Ruling) => boolean | Unsettled | undefined;
+    for (const table of site?.tables ?? [undefined]) {
+      ruling = yield* composer.compose(
+        condition,
+        source,
+        this.about(subject, table, check),
+        Way.from(source),
+      );
+      outcomeOf = ({ predicate }) => {
+        try {
+          const resolved = composer.resolver.resolve(predicate, table?.key ?? []);
+          return table
+            ? table.judge(resolved, subject!.record, site!.manager)
+            : isEverything(resolved) || (isNothing(resolved) ? false : undefined);
+        } catch (error) {
+          throw badCondition(source, error);
+        }
+      };
+      outcomes.push(outcomeOf(ruling));
+    }
+    const outcome = agreed(outcomes, site?.ambiguity);
+    if (outcome === undefined) return null;
+    const isMet =
+      typeof outcome === 'boolean' ? outcome : yield* settled(this.askAbout(outcome, source));
+
+    const mayAsk = this.waits && check.showsDenial && outcomes.length === 1;
+    const known = new Map<Ruling, MaybePromise<boolean | undefined>>([[ruling, isMet]]);
+    const holds: Holds = (part) => {
+      if (!known.has(part)) {
+        const found = outcomeOf(part);
+        known.set(
+          part,
+          typeof found !== 'object'
+            ? found
+            : mayAsk && found.question
+              ? this.ask!(found.question)
+              : undefined,
+        );
+      }
+      return known.get(part);
+    };
+    if (this.tracer?.detail && isComposed(ruling))
+      this.tracer.detail([yield* stepsOf(ruling, holds)]);
+    return isMet || (yield* denialOfRuling(ruling, holds));
+  }
+
+  private askAbout({ reason, question }: Unsettled, source: string, hint = ''): Promise<boolean> {
+    if (this.ask && question) return this.ask(question);
+    const alternative = question ? ' Use await gate.allows() to have the database asked.' : hint;
+    throw new Error(`${source} cannot be checked in memory. ${reason}${alternative}`);
+  }
+
+  private learntBy(check: Asked): Learnt {
+    let learnt = this.learnt.get(check);
+    if (!learnt) {
+      const composer = this.composer ?? new Composer(this.host, this, check);
+      if (this.isPage) this.composer = composer;
+      this.learnt.set(check, (learnt = { composer, abouts: [] }));
+    }
+    return learnt;
+  }
+
+  private about(subject: Subjected | undefined, table: Table | undefined, check: Asked): About {
+    const { abouts } = this.learntBy(check);
+    const record = subject?.record;
+    const known = abouts.find((one) => one.record === record && one.about.table === table);
+    if (known) return known.about;
+    const [first, second] = check.args;
+    const model = isModel(first) && (!record || record === second) ? [first] : [];
+    const samples = record ? [record] : [];
+    const about = { table, subject: [...model, ...samples], samples, checks: [] };
+    abouts.push({ record, about });
+    return about;
+  }
+}
+
+/** A record that may be from any of several databases has an answer only if they all agree. */
+function agreed(
+  outcomes: readonly (boolean | Unsettled | undefined)[],
+  ambiguity: string | undefined,
+): boolean | Unsettled | undefined {
+  const [first] = outcomes;
+  if (
+    outcomes.length === 1 ||
+    (typeof first === 'boolean' && outcomes.every((one) => one === first))
+  )
+    return first;
+  const doubt = outcomes.find((one) => typeof one === 'object');
+  return { reason: `${doubt ? doubt.reason : 'The databases differ.'} ${ambiguity}` };
+}
