@@ -48,7 +48,11 @@ export function takenAs(
     // A type is a mere claim about an instance of another class. The option is an order.
     const isRow = own === Object || (entity && !lookups.isEntity(own) && !policies.forModel(own));
     if (isRow) {
-      if (isByFunction && policies.forModel(model)) assertIs(lookups.adopt(record, model));
+      if (!isByFunction) return;
+      // A cache may give one row to several routes. A model with a policy is never displaced.
+      const earlier = lookups.adopted(record);
+      if (earlier && policies.forModel(earlier)) assertIs(earlier);
+      else assertIs(lookups.adopt(record, model));
     } else if (!entity) {
       assertIs(own);
       if (isTaken && isByFunction && lookups.isEntity(own) && !areRelated(own, model))

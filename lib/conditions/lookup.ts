@@ -63,7 +63,7 @@ export interface Lookups {
   links(child: Target, parent: Target, relation: string | undefined): boolean;
   /** Whether a model is stored, even in a database that only a call can name. */
   isEntity(model: Model): boolean;
-  /** Takes a row that has no model yet as one of `model`. Gives the model that it then has. */
+  /** Takes a row as one of `model`, unless the store loaded it. Gives the model that it then has. */
   adopt(row: object, model: Model): Model;
   adopted(row: object): Model | undefined;
   lookup(target: Target, options: LookupOptions, parent: Target | undefined): Lookup;

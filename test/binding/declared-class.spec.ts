@@ -120,6 +120,25 @@ describe('a plain row from a function', () => {
     expect(app.logs.error[0]).toMatch("'row' is taken as Receipt, but its binding finds Invoice");
     expect(await statuses('/typed/cached')).toEqual([200, 403]);
   });
+
+  it.each([
+    ['with', [InvoicePolicy]],
+    ['without', []],
+  ])('is held to the restrictions of a model %s a policy', async (_, policies) => {
+    const own = await start({
+      controllers: [Rows],
+      authorization: {
+        policies: [...policies, DocPolicy],
+        gates: { own: () => true, view: () => true },
+        bindings: { row: (tenant) => ({ ownerId: ann.id, tenant }), doc: () => null },
+      },
+      configure: (nest) => nest.get(GateService).restrict(Invoice, () => where({ tenant: 'acme' })),
+    });
+    for (const way of ['typed', 'option', 'inside', 'gate']) {
+      await own.as(ann).get(`/${way}/acme`).expect(200);
+      await own.as(ann).get(`/${way}/zeta`).expect(404);
+    }
+  });
 });
 
 describe('a parameter typed as an unrelated class', () => {

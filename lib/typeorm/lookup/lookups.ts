@@ -79,7 +79,7 @@ export class EntityLookups implements Lookups {
   }
 
   adopt(row: object, model: Model): Model {
-    const known = this.entities.originOf(row)?.model ?? this.rows.get(row);
+    const known = this.entities.originOf(row)?.model;
     if (!known) this.rows.set(row, model);
     return known ?? model;
   }
