@@ -9,6 +9,7 @@ import { DatabaseModule } from './database/database.module.js';
 import { gates } from './gates.js';
 import { PageModule } from './page/page.module.js';
 import { PostsModule } from './posts/posts.module.js';
+import { SectionsModule } from './sections/sections.module.js';
 import { DtoPipe } from './validation.js';
 
 @Module({
@@ -25,6 +26,7 @@ import { DtoPipe } from './validation.js';
     AuthModule,
     PostsModule,
     CommentsModule,
+    SectionsModule,
     AdminModule,
     PageModule,
   ],

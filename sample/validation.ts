@@ -4,9 +4,9 @@ import {
   BadRequestException,
   ValidationPipe,
 } from '@nestjs/common';
-import { ApiProperty } from '@nestjs/swagger';
+import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import { Transform } from 'class-transformer';
-import { Matches } from 'class-validator';
+import { IsInt, IsOptional, Matches, Max, Min } from 'class-validator';
 
 /** Older versions of Nest take an array for a DTO whose fields are all optional. */
 export class DtoPipe extends ValidationPipe {
@@ -27,6 +27,18 @@ export function IsText(maxLength: number, minLength: number = 1): PropertyDecora
     Matches(new RegExp(String.raw`^(?=\s*\S)[^\0\p{Surrogate}]{${minLength},${maxLength}}$`, 'u'), {
       message: `$property must be text of ${minLength} to ${maxLength} characters`,
     }),
+  );
+}
+
+/** The id of a record, or none. A form sends it as text, and none as empty text. */
+export function IsOptionalId(): PropertyDecorator {
+  return applyDecorators(
+    ApiPropertyOptional({ type: 'integer', nullable: true }),
+    Transform(({ value }) => (typeof value !== 'string' ? value : value ? Number(value) : null)),
+    IsOptional(),
+    IsInt(),
+    Min(1),
+    Max(2 ** 31 - 1),
   );
 }
 

@@ -1,10 +1,16 @@
-import { type Condition, Decision, Policy, where } from 'nestjs-can';
+import { allowed, AllowGuest, type Condition, Decision, Policy, where } from 'nestjs-can';
 import type { Post } from '../posts/post.entity.js';
 import type { User } from '../users/user.entity.js';
 import { Comment } from './comment.entity.js';
 
 @Policy(Comment)
 export class CommentPolicy {
+  /** Whoever may view the post, by whatever `PostPolicy` says, its `before` included. */
+  @AllowGuest()
+  view(): Condition<Comment> {
+    return where<Comment>({ post: allowed('view') });
+  }
+
   create(_user: User, post: Post): true | Decision {
     return post.published || Decision.deny('A draft takes no comments.', 'draft');
   }

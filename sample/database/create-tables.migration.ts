@@ -1,17 +1,10 @@
-import { type MigrationInterface, type QueryRunner, Table, type TableColumnOptions } from 'typeorm';
+import { type MigrationInterface, type QueryRunner, Table } from 'typeorm';
+import { columnsFor, reference } from './columns.js';
 
 /** Written with TypeORM's table API, so that one migration serves all three databases. */
 export class CreateTables1767225600000 implements MigrationInterface {
   async up(runner: QueryRunner): Promise<void> {
     const { id, text, date, typed } = columnsFor(runner);
-    const reference = (name: string, column: string, table: string, onDelete = 'NO ACTION') => ({
-      name,
-      columnNames: [column],
-      referencedTableName: table,
-      referencedColumnNames: ['id'],
-      onDelete,
-      onUpdate: 'NO ACTION',
-    });
 
     const users = new Table({
       name: 'blog_users',
@@ -71,37 +64,4 @@ export class CreateTables1767225600000 implements MigrationInterface {
     for (const table of ['blog_comments', 'blog_posts', 'blog_users'])
       await runner.dropTable(table);
   }
-}
-
-/** Columns in the types of the database at hand. */
-function columnsFor({ connection: { driver } }: QueryRunner) {
-  const { createDate, createDateDefault, createDatePrecision } = driver.mappedDataTypes;
-  // A MariaDB server may default to Latin-1.
-  const charset = driver.options.type === 'mariadb' ? 'utf8mb4' : undefined;
-  const typed = (
-    name: string,
-    type: NumberConstructor | BooleanConstructor,
-  ): TableColumnOptions => ({
-    name,
-    type: driver.normalizeType({ type }),
-  });
-  return {
-    typed,
-    id: {
-      ...typed('id', Number),
-      isPrimary: true,
-      isGenerated: true,
-      generationStrategy: 'increment',
-    } as const,
-    text: (name: string, length?: number): TableColumnOptions =>
-      length
-        ? { name, type: 'varchar', length: String(length), charset }
-        : { name, type: 'text', charset },
-    date: (name: string): TableColumnOptions => ({
-      name,
-      type: createDate as string,
-      precision: createDatePrecision,
-      default: createDateDefault,
-    }),
-  };
 }

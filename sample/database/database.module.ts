@@ -2,6 +2,7 @@ import { Logger, Module } from '@nestjs/common';
 import { TypeOrmModule, type TypeOrmModuleOptions } from '@nestjs/typeorm';
 import { Config } from '../config.js';
 import { UsersModule } from '../users/users.module.js';
+import { AddSections1797984000000 } from './add-sections.migration.js';
 import { CreateTables1767225600000 } from './create-tables.migration.js';
 import { Seeder } from './seeder.js';
 
@@ -14,7 +15,7 @@ import { Seeder } from './seeder.js';
         ...connectionOf(config),
         autoLoadEntities: true,
         // Migrations and not `synchronize`, which drops whatever column it does not know.
-        migrations: [CreateTables1767225600000],
+        migrations: [CreateTables1767225600000, AddSections1797984000000],
         migrationsTableName: 'blog_migrations',
         migrationsRun: true,
         retryAttempts: 0,

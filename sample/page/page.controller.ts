@@ -1,12 +1,14 @@
 import { Controller, Get, Header, Query, Render, ValidationPipe } from '@nestjs/common';
 import { ApiExcludeController } from '@nestjs/swagger';
-import { Can } from 'nestjs-can';
+import { Can, GateService } from 'nestjs-can';
 import { CurrentUser } from '../auth/current-user.decorator.js';
+import { CommentsService } from '../comments/comments.service.js';
 import { DEMO_PASSWORD } from '../database/demo-data.js';
 import { Seeder } from '../database/seeder.js';
 import { PageQuery } from '../paging.js';
 import { Post } from '../posts/post.entity.js';
 import { PostsService } from '../posts/posts.service.js';
+import { SectionsService } from '../sections/sections.service.js';
 import type { User } from '../users/user.entity.js';
 
 // Unlike the API, a page ignores the parameters that other sites add to its links.
@@ -17,7 +19,10 @@ const LENIENT = new ValidationPipe({ expectedType: PageQuery, transform: true, w
 @ApiExcludeController()
 export class PageController {
   constructor(
+    private readonly gate: GateService,
     private readonly posts: PostsService,
+    private readonly comments: CommentsService,
+    private readonly sections: SectionsService,
     private readonly seeder: Seeder,
   ) {}
 
@@ -37,12 +42,20 @@ export class PageController {
     return {
       Post,
       user,
-      posts: posts.items,
+      posts: await this.withAbility('publish', posts.items),
       archived: archived.items,
+      comments: await this.comments.latest(),
+      sections: await this.withAbility('edit', await this.sections.list()),
       newer: page > 1 && link(page - 1),
       older: page * perPage < Math.max(posts.total, archived.total) && link(page + 1),
       demoUsers: await this.seeder.demoUsers(),
       demoPassword: DEMO_PASSWORD,
     };
+  }
+
+  /** A template cannot wait for the query that walks up the sections, so it gets the answers. */
+  private async withAbility(ability: string, records: object[]): Promise<object[]> {
+    const abilities = await this.gate.abilities([ability], records);
+    return records.map((record, at) => Object.assign(record, { may: abilities[at] }));
   }
 }

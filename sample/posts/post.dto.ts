@@ -1,5 +1,5 @@
-import { PartialType } from '@nestjs/swagger';
-import { IsText } from '../validation.js';
+import { PartialType, PickType } from '@nestjs/swagger';
+import { IsOptionalId, IsText } from '../validation.js';
 
 export class CreatePostDto {
   @IsText(200)
@@ -7,6 +7,11 @@ export class CreatePostDto {
 
   @IsText(10_000)
   body!: string;
+
+  @IsOptionalId()
+  sectionId?: number | null;
 }
 
-export class UpdatePostDto extends PartialType(CreatePostDto, { skipNullProperties: false }) {}
+export class UpdatePostDto extends PartialType(PickType(CreatePostDto, ['title', 'body']), {
+  skipNullProperties: false,
+}) {}

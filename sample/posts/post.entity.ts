@@ -10,6 +10,7 @@ import {
   PrimaryGeneratedColumn,
   UpdateDateColumn,
 } from 'typeorm';
+import { Section } from '../sections/section.entity.js';
 import { User } from '../users/user.entity.js';
 import type { PostPolicy } from './post.policy.js';
 
@@ -41,6 +42,14 @@ export class Post {
   @ManyToOne(() => User, { eager: true, nullable: false })
   @JoinColumn({ name: 'authorId', foreignKeyConstraintName: 'blog_posts_author_fk' })
   author!: User;
+
+  @Index('blog_posts_section')
+  @Column({ type: Number, nullable: true })
+  sectionId!: number | null;
+
+  @ManyToOne(() => Section, { eager: true })
+  @JoinColumn({ name: 'sectionId', foreignKeyConstraintName: 'blog_posts_section_fk' })
+  section!: Section | null;
 
   @CreateDateColumn()
   createdAt!: Date;

@@ -1,4 +1,4 @@
-import { AllowGuest, type Condition, Decision, Policy, where } from 'nestjs-can';
+import { allowed, AllowGuest, anyOf, type Condition, Decision, Policy, where } from 'nestjs-can';
 import type { User } from '../users/user.entity.js';
 import { Post } from './post.entity.js';
 
@@ -18,7 +18,7 @@ export class PostPolicy {
   @AllowGuest()
   view(user: User | null): true | Condition<Post> {
     if (user?.role === 'editor') return true;
-    const own = user ? [{ authorId: user.id }] : [];
+    const own = user ? [{ authorId: user.id }, { section: allowed('edit') }] : [];
     return where<Post>([{ published: true }, ...own]).orElse(Decision.denyAsNotFound());
   }
 
@@ -31,8 +31,11 @@ export class PostPolicy {
     return manages(user, post) || refuse(user, post, 'You can only edit your own posts.');
   }
 
-  publish(user: User, post: Post): true | Decision {
-    return user.role === 'editor' || refuse(user, post, 'Only editors publish posts.');
+  /** The blog's editors, and whoever may edit the post's section. */
+  publish(user: User, post: Post): Condition<Post> {
+    return anyOf(user.role === 'editor', where<Post>({ section: allowed('edit') })).orElse(
+      refuse(user, post, 'Only editors publish posts.'),
+    );
   }
 
   /** Archives the post. */

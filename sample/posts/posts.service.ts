@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { Injectable } from '@nestjs/common';
+import { BadRequestException, Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { GateService } from 'nestjs-can';
 import { IsNull, Not, Repository } from 'typeorm';
 import { isDuplicate } from '../database/duplicate.js';
 import { findPage, type Page, type PageQuery } from '../paging.js';
+import { Section } from '../sections/section.entity.js';
 import type { User } from '../users/user.entity.js';
 import type { CreatePostDto } from './post.dto.js';
 import { Post } from './post.entity.js';
@@ -29,9 +30,18 @@ export class PostsService {
     return findPage(this.posts, query, { where, withDeleted: true, order: { id: 'DESC' } });
   }
 
-  async createDraft(author: User, { title, body }: CreatePostDto): Promise<Post> {
+  async createDraft(author: User, { title, body, sectionId }: CreatePostDto): Promise<Post> {
+    if (sectionId && !(await this.posts.manager.existsBy(Section, { id: sectionId })))
+      throw new BadRequestException(['sectionId must be the id of a section']);
     const insert = async (slug: string): Promise<Post> => {
-      await this.posts.insert({ slug, title, body, authorId: author.id, published: false });
+      await this.posts.insert({
+        slug,
+        title,
+        body,
+        sectionId,
+        authorId: author.id,
+        published: false,
+      });
       return this.posts.findOneByOrFail({ slug });
     };
     try {

@@ -47,8 +47,9 @@ async function submit(name: string | RegExp, within?: Locator) {
 
 const signIn = (name: string) => submit(new RegExp(`^${name} `));
 
-async function writeDraft(title: string, text: string) {
+async function writeDraft(title: string, text: string, section = 'None') {
   await button('New draft').click();
+  await page.getByRole('combobox').selectOption({ label: section });
   await page.getByRole('textbox', { name: 'Title' }).fill(title);
   await page.getByRole('textbox', { name: 'Text' }).fill(text);
   await submit('Save');
@@ -119,6 +120,35 @@ it('writes, edits, publishes, archives, restores and deletes a post', async () =
   page.once('dialog', (dialog) => void dialog.accept());
   await submit('Delete permanently', written);
   expect(await written.count()).toBe(0);
+});
+
+it('lets the editor of a section add to it and publish in it, at any depth', async () => {
+  const sections = page.getByRole('list', { name: 'Sections' }).getByRole('listitem');
+  const editable = sections.filter({ has: button('Add a section') });
+  expect([await sections.count(), await editable.count()]).toEqual([3, 0]);
+
+  await signIn('Ann');
+  expect(await editable.locator('strong').allInnerTexts()).toEqual(['Tech › Web › CSS']);
+  await button('Add a section').click();
+  await page.getByRole('textbox', { name: 'Name' }).fill('<b>Grid</b>');
+  await submit('Save');
+  await writeDraft('Gaps', 'Mind them.', 'Tech › Web › CSS › <b>Grid</b>');
+
+  await signIn('Bob');
+  expect(await editable.count()).toBe(4);
+  await submit('Publish', post('Gaps'));
+  await submit('Sign out');
+  expect(await post('Gaps').innerText()).toContain('by Ann in <b>Grid</b>');
+});
+
+it('shows the latest comments for as long as their post may be seen', async () => {
+  const comments = page.getByRole('list', { name: 'Latest comments' }).getByRole('listitem');
+  expect(await comments.count()).toBe(3);
+  await signIn('Ann');
+  await submit('Archive', post('Hello, world'));
+  expect(await comments.allInnerTexts()).toEqual([expect.stringContaining('never disagree')]);
+  await submit('Restore', post('Hello, world'));
+  expect(await comments.count()).toBe(3);
 });
 
 it('shows a title and a text that contain HTML as text', async () => {

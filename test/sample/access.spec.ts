@@ -3,6 +3,7 @@ import { databases } from '../support/databases.js';
 import { blog, everyone, newDatabase } from './blog.js';
 
 // Ann wrote post 1, draft 3 and archived post 5. Comment 1 is Bob's and comment 2 Eve's, on post 1.
+// Bob edits section 1, which holds 2, which holds Ann's 3. His draft 4 is in section 2.
 // The statuses are for a guest, Ann, Bob, the editor Eve and the admin Max.
 const READS = {
   'get /': [200, 200, 200, 200, 200],
@@ -21,6 +22,7 @@ const READS = {
   'get /posts/1/comments': [200, 200, 200, 200, 200],
   'get /posts/3/comments': [404, 200, 404, 200, 200],
   'get /posts/5/comments': [404, 404, 404, 404, 404],
+  'get /sections': [200, 200, 200, 200, 200],
   'get /admin/users': [401, 403, 403, 403, 200],
 };
 
@@ -35,6 +37,10 @@ const WRITES_WITH_BODY = {
   'post /posts/3/comments': [404, 403, 404, 403, 403],
   'patch /posts/1/comments/1': [401, 403, 400, 403, 403],
   'patch /posts/2/comments/1': [401, 404, 404, 404, 404],
+  'post /sections': [401, 403, 403, 400, 400],
+  'post /sections/2/sections': [401, 403, 400, 400, 400],
+  'post /sections/3/sections': [401, 400, 400, 400, 400],
+  'post /sections/999/sections': [401, 404, 404, 404, 404],
   'post /admin/users': [401, 403, 403, 403, 400],
   'patch /admin/users/1': [401, 403, 403, 403, 400],
   'patch /admin/users/4': [401, 403, 403, 403, 403],
@@ -44,6 +50,7 @@ const WRITES_WITH_BODY = {
 const WRITES = {
   'post /posts/1/publish': [401, 403, 403, 200, 200],
   'post /posts/3/publish': [401, 403, 404, 200, 200],
+  'post /posts/4/publish': [401, 404, 200, 200, 200],
   'delete /posts/1': [401, 204, 403, 204, 204],
   'delete /posts/3': [401, 204, 404, 204, 204],
   'delete /posts/1abc': [401, 404, 404, 404, 404],

@@ -36,6 +36,8 @@ describe.each(databases)('an empty database on $name', (database) => {
     expect(warnings).toEqual([]);
 
     await source.undoLastMigration();
+    await expect(source.query('SELECT * FROM blog_sections')).rejects.toThrow(/blog_sections/);
+    await source.undoLastMigration();
     await expect(source.query('SELECT * FROM blog_users')).rejects.toThrow(/blog_users/);
   });
 
@@ -75,6 +77,18 @@ for (const database of databases.filter(({ name }) => name !== 'sql.js')) {
       expect(await source.query('SELECT title, note FROM blog_posts WHERE id = 1')).toEqual([
         { title: 'Kept', note: 'mine' },
       ]);
+    });
+
+    it('keeps its posts and comments when it gains sections', async () => {
+      const env = await newDatabase(database);
+      const first = await blog(env);
+      await first.source.undoLastMigration();
+      await first.close();
+
+      const { as } = await blog(env);
+      expect(idsOf(await as('Ann').get('/posts'))).toEqual([3, 2, 1]);
+      expect(idsOf(await as('Ann').get('/posts/1/comments'))).toEqual([1, 2]);
+      await as('Ann').get('/sections').expect(200, []);
     });
 
     it("leaves another app's tables alone", async () => {
