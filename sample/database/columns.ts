@@ -1,14 +1,18 @@
 import type { QueryRunner, TableColumnOptions, TableForeignKeyOptions } from 'typeorm';
 
+interface Columns {
+  id: TableColumnOptions;
+  typed: (name: string, type: NumberConstructor | BooleanConstructor) => TableColumnOptions;
+  text: (name: string, length?: number) => TableColumnOptions;
+  date: (name: string) => TableColumnOptions;
+}
+
 /** Columns in the types of the database at hand. */
-export function columnsFor({ connection: { driver } }: QueryRunner) {
+export function columnsFor({ connection: { driver } }: QueryRunner): Columns {
   const { createDate, createDateDefault, createDatePrecision } = driver.mappedDataTypes;
   // A MariaDB server may default to Latin-1.
   const charset = driver.options.type === 'mariadb' ? 'utf8mb4' : undefined;
-  const typed = (
-    name: string,
-    type: NumberConstructor | BooleanConstructor,
-  ): TableColumnOptions => ({
+  const typed: Columns['typed'] = (name, type) => ({
     name,
     type: driver.normalizeType({ type }),
   });
@@ -19,12 +23,12 @@ export function columnsFor({ connection: { driver } }: QueryRunner) {
       isPrimary: true,
       isGenerated: true,
       generationStrategy: 'increment',
-    } as const,
-    text: (name: string, length?: number): TableColumnOptions =>
+    },
+    text: (name, length) =>
       length
         ? { name, type: 'varchar', length: String(length), charset }
         : { name, type: 'text', charset },
-    date: (name: string): TableColumnOptions => ({
+    date: (name) => ({
       name,
       type: createDate as string,
       precision: createDatePrecision,
