@@ -62,7 +62,7 @@ export class Recursion {
     const { members, bases, steps } = this.loop;
     const anchors = members.map((member, at) => {
       const row = this.sql.alias();
-      const state = this.state(at, keyOf(this.sql, member, row));
+      const state = this.state(at, this.unsized(keyOf(this.sql, member, row)));
       return select(state, [this.tableOf(member, row)], [this.write(bases[at]!, row, undefined)]);
     });
     const moves = steps.map((step) => {
@@ -84,7 +84,7 @@ export class Recursion {
     const inner = this.mayCorrelate ? EACH_ROW : undefined;
     const starts = rows ? key.map((_, at) => this.sql.name(`s${at}`)) : [];
     const start = starts.map((column) => `${this.name}.${column}`);
-    const state = this.state(members.indexOf(this.rule), key);
+    const state = this.state(members.indexOf(this.rule), this.unsized(key));
     const anchor = select(
       rows ? [...key, ...state] : state,
       rows?.tables ?? [],
@@ -187,11 +187,16 @@ export class Recursion {
     const keys = this.owners.flatMap((owner) => {
       if (isSameTable(owner, members[at]!)) return key;
       const row = this.sql.alias();
-      return keyOf(this.sql, owner, row).map(
+      return this.unsized(keyOf(this.sql, owner, row)).map(
         (column) => `(${select([column], [this.tableOf(owner, row)], ['1 < 0'])})`,
       );
     });
     return members.length > 1 ? [String(at), ...keys] : keys;
+  }
+
+  /** PostgreSQL holds each step to the length of the first row's columns, which a changed row lacks. */
+  private unsized(key: readonly string[]): readonly string[] {
+    return this.sql.dialect === 'postgres' ? key.map((column) => `COALESCE(${column}, NULL)`) : key;
   }
 
   private keyColumns(at: number): string[] {
