@@ -28,6 +28,8 @@ export interface AuthorizationOptions {
   dynamicAbilities?: readonly (string | RegExp)[];
   /** Scope every nested binding to the bound parameter before it. */
   scopeBindings?: boolean;
+  /** Apply `gate.redact` to every handler's result. `false` says that the app calls it itself. */
+  redactResponses?: boolean;
 }
 
 /** The options of `forRoot`. */
@@ -74,6 +76,7 @@ const EXPECTED: Record<keyof AuthorizationOptions, Expectation> = {
     (value) => Array.isArray(value) && value.every(isPattern),
   ],
   scopeBindings: BOOLEAN,
+  redactResponses: BOOLEAN,
 };
 
 export function assertOptions(options: AuthorizationOptions): void {

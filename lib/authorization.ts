@@ -13,6 +13,7 @@ import type { Model } from './conditions/model.js';
 import { Decision } from './gate/answers/decision.js';
 import { GateService } from './gate/asking/gate.service.js';
 import { Evaluator } from './gate/evaluator/evaluator.js';
+import { FieldRules } from './gate/fields/field-rules.js';
 import { runningApps } from './gate/rules/authorizable.js';
 import { Instances } from './gate/rules/instances.js';
 import { Policies } from './gate/rules/policies.js';
@@ -21,6 +22,7 @@ import { Rules } from './gate/rules/rules.js';
 import { Subjects } from './gate/rules/subjects.js';
 import { UnknownAbilities } from './gate/rules/unknown-abilities.js';
 import { describeForOpenApi } from './integrations/open-api.js';
+import { describeHiddenFields } from './integrations/open-api-fields.js';
 import { addViewHelpers, registerHandlebarsHelpers } from './integrations/view-helpers.js';
 import {
   addGlobalGuard,
@@ -47,6 +49,7 @@ export class Authorization implements OnModuleInit, OnApplicationBootstrap, OnAp
   readonly gate: GateService;
   readonly bindings = new RouteBindings();
   readonly enforcer: Enforcer;
+  private readonly fields: FieldRules;
   private readonly plans: Plans;
   private readonly store: TypeOrmStore;
 
@@ -78,7 +81,13 @@ export class Authorization implements OnModuleInit, OnApplicationBootstrap, OnAp
       new Subjects(rules.policies, doubts.apart()),
       options.defaultDenial ?? Decision.deny(),
     );
-    this.gate = new GateService(this.evaluator);
+    this.fields = new FieldRules(
+      this.evaluator,
+      store.outlines,
+      doubts.apart(),
+      options.redactResponses,
+    );
+    this.gate = new GateService(this.fields);
 
     for (const [name, gate] of Object.entries(options.gates ?? {})) rules.define(name, gate);
     for (const [param, binding] of Object.entries(options.bindings ?? {})) {
@@ -94,9 +103,9 @@ export class Authorization implements OnModuleInit, OnApplicationBootstrap, OnAp
       bindings: this.bindings,
       scopeBindings: options.scopeBindings ?? false,
     };
-    this.plans = new Plans(modules, settings, setup, this.evaluator, doubts);
-    this.enforcer = new Enforcer(this.plans, this.calls, this.evaluator, addViewHelpers);
-    describeForOpenApi(this.plans);
+    this.plans = new Plans(modules, settings, setup, this.fields, doubts);
+    this.enforcer = new Enforcer(this.plans, this.calls, this.fields, addViewHelpers);
+    describeForOpenApi(this.plans, () => describeHiddenFields(this.fields));
     // No other global guard has been added yet, so this one is the first.
     if (ambient.isOn) addGlobalGuard(settings, this.calls);
     runningApps.add(this.evaluator);
@@ -118,6 +127,7 @@ export class Authorization implements OnModuleInit, OnApplicationBootstrap, OnAp
     try {
       this.store.refresh();
       this.evaluator.rules.verify();
+      this.fields.verify();
       this.enforcer.override = replacementOf(this.modules, CanGuard);
       this.enforcer.watchScopedControllers();
       this.plans.start(this.options.requireAuthorization ?? false);

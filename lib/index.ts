@@ -14,6 +14,7 @@ export { RouteKey } from './binding/route-key.decorator.js';
 export type { AbilityMap, Gates } from './gate/answers/ability.types.js';
 export { AllowGuest } from './gate/rules/allow-guest.decorator.js';
 export { Authorizable } from './gate/rules/authorizable.js';
+export { type FieldName, Fields } from './gate/rules/fields.decorator.js';
 export { allOf, allowed, anyOf, noneOf } from './gate/answers/compose.js';
 export { type Condition, where } from './gate/answers/condition.js';
 export { AuthorizationException, Decision } from './gate/answers/decision.js';
@@ -30,6 +31,7 @@ export {
   CanAny,
   SkipAuthorization,
 } from './routes/declare/can.decorator.js';
+export { CanChange, type CanChangeOptions } from './routes/declare/can-change.pipe.js';
 export { CanGuard } from './routes/declare/can.guard.js';
 export { type FromRequest, fromRequest } from './routes/declare/from-request.js';
 export { type RecordOf, recordOf } from './routes/declare/record-of.js';

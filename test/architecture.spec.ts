@@ -21,7 +21,7 @@ const LAYERS = [
 /** The parts of a folder, likewise. */
 const PARTS = {
   routes: ['enforce', 'plan', 'declare'],
-  gate: ['asking', 'evaluator', 'rules', 'answers'],
+  gate: ['asking', 'fields', 'evaluator', 'rules', 'answers'],
 };
 
 const folderOf = (path: string) => dirname(relative('lib', path)).split(sep)[0]!;
@@ -112,8 +112,10 @@ describe('lib/', () => {
       'AuthorizeResource',
       'Can',
       'CanAny',
+      'CanChange',
       'CanGuard',
       'Decision',
+      'Fields',
       'Gate',
       'GateService',
       'HostParam',

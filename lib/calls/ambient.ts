@@ -19,6 +19,8 @@ export interface Asker {
 interface Frame {
   readonly call?: Call;
   readonly asker?: Asker;
+  /** The run of a handler that has field rules to keep. */
+  readonly handling?: object;
 }
 
 /** What the running code belongs to: a call, and within it perhaps a check that is asking a rule. */
@@ -44,6 +46,15 @@ export class Ambient {
 
   asker(): Asker | undefined {
     return this.running ?? this.storage.getStore()?.asker;
+  }
+
+  handling(): object | undefined {
+    return this.storage.getStore()?.handling;
+  }
+
+  /** What stands for the current request, even without `ambientUser`. */
+  request(): object | undefined {
+    return this.call() ?? this.handling();
   }
 
   /** The call that is being served. There being none is an error, not a guest. */
@@ -72,6 +83,10 @@ export class Ambient {
 
   serve<T>(call: Call, work: () => T): T {
     return this.isOn ? this.storage.run({ call }, work) : work();
+  }
+
+  handle<T>(handling: object, work: () => T): T {
+    return this.storage.run({ call: this.call(), handling }, work);
   }
 
   /** Makes the rest of the running code, and what it starts, belong to this call and no check. */

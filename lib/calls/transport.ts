@@ -27,12 +27,20 @@ export interface Refusal {
   statusCode: number;
   message: string;
   code?: unknown;
+  /** The fields that may not be changed. */
+  fields?: unknown;
 }
 
 export function refusalOf(exception: HttpException): Refusal {
   const code = propertyOf(exception.getResponse(), 'code');
   const refusal = { statusCode: exception.getStatus(), message: exception.message };
-  return code === undefined ? refusal : { ...refusal, code };
+  const fields =
+    'decision' in exception ? propertyOf(exception.getResponse(), 'fields') : undefined;
+  return {
+    ...refusal,
+    ...(code !== undefined && { code }),
+    ...(fields !== undefined && { fields }),
+  };
 }
 
 export function propertyOf(holder: unknown, name: string): unknown {

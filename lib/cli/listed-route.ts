@@ -14,6 +14,12 @@ import { type Check, checksOf } from '../routes/plan/resource.js';
 import { RouteParams, routeParamsOf } from '../routes/plan/route-params.js';
 import { type Class, classOf, lineageOf } from '../support/classes.js';
 import { messageOf } from '../support/messages.js';
+import {
+  changesOf,
+  fieldRulesFor,
+  guardingPolicies,
+  type ListedFieldRule,
+} from './listed-fields.js';
 
 /** One line of `route:list`, and one item of its JSON. */
 export interface ListedRoute {
@@ -27,6 +33,10 @@ export interface ListedRoute {
   guards: string[];
   checks: { check: string; declaredOn: string }[];
   bindings: ListedBinding[];
+  /** Absent unless a field rule binds one of its checks. */
+  fieldRules?: ListedFieldRule[];
+  /** Absent unless it has `CanChange`: each such parameter, as written. */
+  changes?: string[];
   status: 'checked' | 'skipped' | 'unprotected';
 }
 
@@ -43,6 +53,7 @@ export interface ListedBinding {
 export async function listRoutes(modules: Modules, appFile: string): Promise<ListedRoute[]> {
   const globalGuards = globalGuardsOf(modules).map(({ written }) => written);
   const handlers = findHandlers(modules);
+  const policies = guardingPolicies(modules);
   const names = new Map<unknown, string>();
   for (const guard of new Set([...globalGuards, ...handlers.flatMap(ownGuards)]))
     names.set(guard, await guardName(guard, appFile));
@@ -62,6 +73,8 @@ export async function listRoutes(modules: Modules, appFile: string): Promise<Lis
       name,
       modulePath(provider.module, modules),
     );
+    const fieldRules = fieldRulesFor(handler, checks, policies);
+    const changes = changesOf(handler);
     return paths.map((path): ListedRoute => ({
       transport: handler.contextType,
       method: verb,
@@ -72,6 +85,8 @@ export async function listRoutes(modules: Modules, appFile: string): Promise<Lis
       guards: guardsOf(handler, globalGuards, names),
       checks: checks.map((check) => ({ check: describe(check), declaredOn: check.place })),
       bindings: bindingsOf(handler, params, checks),
+      ...(fieldRules.length > 0 && { fieldRules }),
+      ...(changes.length > 0 && { changes }),
       status: isForgotten(handler) ? 'unprotected' : checks.length > 0 ? 'checked' : 'skipped',
     }));
   });

@@ -1,3 +1,4 @@
+import { fieldsText } from '../gate/rules/fields.decorator.js';
 import { messageOf } from '../support/messages.js';
 import { columns } from '../support/table.js';
 import { builtModule } from './built-module.js';
@@ -66,6 +67,7 @@ function byAddress(a: ListedRoute, b: ListedRoute): number {
 }
 
 function table(routes: readonly ListedRoute[], io: Io): string {
+  const hasFields = routes.some(({ fieldRules, changes }) => fieldRules ?? changes);
   const rows = routes.map((route) => [
     route.method,
     pathCell(route),
@@ -73,8 +75,9 @@ function table(routes: readonly ListedRoute[], io: Io): string {
     route.guards.join(', ') || '-',
     checksCell(route),
     route.bindings.map(bindingText).join(', ') || '-',
+    ...(hasFields ? [fieldsCell(route)] : []),
   ]);
-  return columns([HEADINGS, ...rows], (text, row, column) => {
+  return columns([hasFields ? [...HEADINGS, 'FIELDS'] : HEADINGS, ...rows], (text, row, column) => {
     if (row === 0) return paint(io, 'bold', text);
     return HEADINGS[column] === 'CHECKS'
       ? paint(io, CHECK_STYLES[routes[row - 1]!.status], text)
@@ -94,6 +97,11 @@ function checksCell({ checks, status, handler }: ListedRoute): string {
       declaredOn === handler ? check : `${check} from ${declaredOn}`,
     )
     .join(', ');
+}
+
+function fieldsCell({ fieldRules = [], changes = [] }: ListedRoute): string {
+  const rules = fieldRules.map(({ rule, fields }) => `${rule} (${fieldsText(fields)})`);
+  return [...changes, ...new Set(rules)].join(', ') || '-';
 }
 
 function bindingText({ param, entity, key, parent, withDeleted }: ListedBinding): string {

@@ -71,6 +71,13 @@ export interface Site {
 /** Gives the rows of a table that a list may hold. */
 export type RowsOf = (table: StoredTable, asker: Asker) => Promise<Predicate>;
 
+/** Gives the rows of a table on which the user may view a field, unless no rule guards it. */
+export type Viewable = (
+  table: StoredTable,
+  field: string,
+  isRelated: boolean,
+) => Promise<Predicate | undefined>;
+
 /** All that the gate asks of a data layer. */
 export interface Store {
   /** The models of the databases that the app provides. */
@@ -94,6 +101,7 @@ export interface Store {
     filter: unknown,
     getAsker: () => MaybePromise<Asker>,
     rowsOf: RowsOf,
+    viewableFor: (asker: Asker) => Viewable | undefined,
   ): Promise<object[]>;
   /** The work of `gate.scope`. */
   scope(builder: unknown, getAsker: () => MaybePromise<Asker>, rowsOf: RowsOf): Promise<void>;

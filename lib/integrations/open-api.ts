@@ -39,7 +39,7 @@ const written = new WeakSet<Entry>();
  * whether it is excluded. Data sources are connected by then, a method that several controllers
  * inherit can be described for each in turn, and an app without Swagger does none of the work.
  */
-export function describeForOpenApi(plans: Plans): void {
+export function describeForOpenApi(plans: Plans, describeModels: () => void): void {
   const controllers = new Map<Class, Handler[]>();
   for (const handler of plans.handlers) {
     if (handler.kind !== 'http') continue;
@@ -51,6 +51,7 @@ export function describeForOpenApi(plans: Plans): void {
     if (Array.isArray(declared) && declared[0] === true) continue;
     const answer = {
       get 0(): false {
+        describeModels();
         for (const handler of handlers) describe(handler, plans);
         return false;
       },

@@ -121,6 +121,12 @@ export function addGlobalGuard(settings: Settings, guard: CanActivate): void {
   settings.addGlobalGuard(guard);
 }
 
+/** The app's global interceptors: each an instance, or the class of one that is made for each request. */
+export function globalInterceptorsOf(settings: Settings): unknown[] {
+  const scoped = settings.getGlobalRequestInterceptors().map(({ metatype }) => metatype);
+  return [...settings.getGlobalInterceptors(), ...scoped];
+}
+
 /** Puts an interceptor before the app's global ones, if it has any. */
 export function precedeGlobalInterceptors(settings: Settings, first: NestInterceptor): void {
   const interceptors = settings.getGlobalInterceptors();

@@ -1,9 +1,12 @@
+import type { Class } from '../support/classes.js';
 import { type Modules, providersOf } from './container.js';
+import { read } from './handlers.js';
 
 /** The little that is needed of graphql's types, which an app may not have installed. */
 interface GraphQLType {
   readonly name?: string;
   readonly ofType?: GraphQLType;
+  toString(): string;
   getFields?(): Record<string, { type: GraphQLType; args?: readonly { type: GraphQLType }[] }>;
   getInterfaces?(): readonly GraphQLType[];
 }
@@ -19,6 +22,30 @@ type Definitions = Map<unknown, { readonly type: GraphQLType }>;
 
 /** The classes behind the types that a client of the app's code-first GraphQL schemas can reach. */
 export function graphqlClasses(modules: Modules): unknown[] {
+  return typesWithClasses(modules).flatMap(([, classes]) => classes);
+}
+
+/** The object types that a client can reach, with their classes and the fields that cannot be null. */
+export function graphqlObjectTypes(
+  modules: Modules,
+): { name: string; classes: Class[]; required: string[] }[] {
+  return typesWithClasses(modules)
+    .filter(([type]) => type.getInterfaces)
+    .map(([type, classes]) => ({
+      name: type.name!,
+      classes: classes.filter((one) => typeof one === 'function'),
+      required: Object.entries(type.getFields!()).flatMap(([name, field]) =>
+        String(field.type).endsWith('!') ? name : [],
+      ),
+    }));
+}
+
+/** The name of the field that a method resolves, if it is not the method's own. */
+export function fieldNameOf(method: object): string | undefined {
+  return read<string>('graphql:resolver_name', method);
+}
+
+function typesWithClasses(modules: Modules): [GraphQLType, unknown[]][] {
   const instancesOf = <T>(name: string): T[] =>
     providersOf(modules)
       .filter(({ token }) => typeof token === 'function' && token.name === name)
@@ -32,11 +59,11 @@ export function graphqlClasses(modules: Modules): unknown[] {
   const used = instancesOf<{ _schema?: Schema }>('GraphQLSchemaHost').flatMap(
     ({ _schema: schema }) => (schema ? reachableIn(schema) : []),
   );
-  return used.flatMap((type) => {
+  return used.map((type) => {
     const named = definitions.filter(([, definition]) => definition.type.name === type.name);
     // A transformed schema has copies of its types.
     const same = named.filter(([, definition]) => definition.type === type);
-    return (same.length > 0 ? same : named).map(([target]) => target);
+    return [type, (same.length > 0 ? same : named).map(([target]) => target)];
   });
 }
 
@@ -67,6 +94,7 @@ function reachableIn(schema: Schema): GraphQLType[] {
 /** What holds for every `GraphQLModule` of the app. */
 export function graphqlSetup(modules: Modules): {
   guardsFields: boolean;
+  interceptsFields: boolean;
   isCodeFirst: boolean;
 } {
   const options = providersOf(modules)
@@ -77,6 +105,9 @@ export function graphqlSetup(modules: Modules): {
   return {
     guardsFields: options.every(({ fieldResolverEnhancers }) =>
       fieldResolverEnhancers?.includes('guards'),
+    ),
+    interceptsFields: options.every(({ fieldResolverEnhancers }) =>
+      fieldResolverEnhancers?.includes('interceptors'),
     ),
     isCodeFirst: options.every(({ autoSchemaFile }) => autoSchemaFile),
   };

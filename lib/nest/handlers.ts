@@ -77,6 +77,11 @@ export function rendersView(method: object): boolean {
   return read(RENDER_METADATA, method) !== undefined;
 }
 
+/** Whether `@CacheKey` is given a function, which may well tell users apart. */
+export function hasCacheKeyFactory(method: object): boolean {
+  return typeof read('cache_module:cache_key', method) === 'function';
+}
+
 export function takesBody(method: object): boolean {
   const verb = read<RequestMethod>(METHOD_METADATA, method);
   return verb !== RequestMethod.GET && verb !== RequestMethod.HEAD;

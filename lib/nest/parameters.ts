@@ -89,6 +89,11 @@ export function replaceParameter(
   Reflect.defineMetadata(PARAMTYPES_METADATA, types, type.prototype as object, method);
 }
 
+/** Whether a method of a controller has `@Res()`. */
+export function takesResponse(type: Class, method: string): boolean {
+  return Object.keys(entriesOf(type, method)).some((key) => key.startsWith('1:'));
+}
+
 /** The classes that a method's signature names. */
 export function declaredTypesOf(type: Class, method: string): unknown[] {
   return [

@@ -1,6 +1,7 @@
 import { isModel, nameOf } from '../conditions/model.js';
 import type { Ability } from '../gate/answers/gate.js';
 import type { GateService } from '../gate/asking/gate.service.js';
+import { fieldsText } from '../gate/rules/fields.decorator.js';
 import { classOf } from '../support/classes.js';
 import { isObject } from '../support/maybe-promise.js';
 import { assertKnownOptions, kindOf, messageOf } from '../support/messages.js';
@@ -18,7 +19,7 @@ export interface PermissionTableOptions {
   abilities: readonly Ability[];
 }
 
-/** Who may do what, as plain text to snapshot: a row for each subject and ability. */
+/** Who may do what, as plain text to snapshot: a row for each subject, ability and field rule. */
 export async function permissionTable(
   gate: Pick<GateService, 'forUser'>,
   options: PermissionTableOptions,
@@ -33,16 +34,23 @@ export async function permissionTable(
     const args: unknown[] = Array.isArray(subject) ? subject : [subject];
     for (const [abilityLabel, ability] of abilities) {
       const row = [subjectLabel, abilityLabel];
+      const ofFields: string[][] = [];
       for (const [userLabel, user] of users) {
         try {
-          const { allowed } = await gate.forUser(user).inspect(ability as string, ...args);
-          row.push(allowed ? 'yes' : 'no');
+          const { decision, fields = [] } = await gate
+            .forUser(user)
+            .explain(ability as string, ...args);
+          row.push(decision.allowed ? 'yes' : 'no');
+          for (const [at, rule] of fields.entries()) {
+            ofFields[at] ??= [subjectLabel, `${abilityLabel}: ${fieldsText(rule.fields)}`];
+            ofFields[at].push(rule.allowed ? 'yes' : 'no');
+          }
         } catch (cause) {
           const cell = [userLabel, abilityLabel, subjectLabel].filter(Boolean).join(', ');
           throw new Error(`permissionTable() at ${cell}: ${messageOf(cause)}`, { cause });
         }
       }
-      rows.push(row);
+      rows.push(row, ...ofFields);
     }
   }
   return columns(subjects.length > 0 ? rows : rows.map((row) => row.slice(1))).join('\n');

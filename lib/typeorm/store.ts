@@ -3,7 +3,8 @@ import { ConditionError } from '../conditions/condition-error.js';
 import type { Lookups } from '../conditions/lookup.js';
 import type { GetManager } from '../conditions/manager.js';
 import { canonical, isModel, type Model, nameOf } from '../conditions/model.js';
-import type { Question, RowsOf, Site, Store } from '../conditions/store.js';
+import type { Outlines } from '../conditions/outline.js';
+import type { Question, RowsOf, Site, Store, Viewable } from '../conditions/store.js';
 import type { SelectQueryBuilder } from '../conditions/typeorm.types.js';
 import type { Modules } from '../nest/container.js';
 import { classOf } from '../support/classes.js';
@@ -13,6 +14,9 @@ import { isTypeOrm } from './entities/brands.js';
 import { Entities } from './entities/entities.js';
 import type { Entity } from './entities/entity.js';
 import { Managers } from './entities/managers.js';
+import { guardFilter } from './fields/guard-filter.js';
+import { EntityOutline } from './fields/outline.js';
+import { EntityOutlines } from './fields/outlines.js';
 import { findConditions, refusedUntilAwaited } from './lists/find-conditions.js';
 import { closeBuilder } from './lists/restrict.js';
 import { EntityLookups } from './lookup/lookups.js';
@@ -26,12 +30,14 @@ const NOWHERE: Site = { tables: [PLAIN], manager: undefined };
 /** The store over an app's TypeORM data sources. An app without any has only plain rows. */
 export class TypeOrmStore implements Store {
   readonly lookups: Lookups;
+  readonly outlines: Outlines;
   private readonly entities: Entities;
   private readonly managers: Managers;
 
   constructor(modules: Modules, getManager: GetManager | undefined) {
     this.entities = new Entities(modules, getManager !== undefined);
     this.managers = new Managers(this.entities, getManager);
+    this.outlines = new EntityOutlines(this.entities, this.managers);
     this.lookups = new EntityLookups(this.entities, this.managers);
   }
 
@@ -85,6 +91,7 @@ export class TypeOrmStore implements Store {
     filter: unknown,
     getAsker: () => MaybePromise<Asker>,
     rowsOf: RowsOf,
+    viewableFor: (asker: Asker) => Viewable | undefined,
   ): Promise<object[]> {
     const work = async (): Promise<object[]> => {
       if (!isModel(model)) throw noEntity(kindOf(model));
@@ -94,7 +101,11 @@ export class TypeOrmStore implements Store {
       if (!entity || nameOf(entity.model) !== nameOf(canonical(model)))
         throw noEntity(nameOf(model));
       const rows = await rowsOf(this.listable(entity), asker);
-      return findConditions(entity, rows, parseFilter(filter, entity));
+      const parsed = parseFilter(filter, entity);
+      const viewable = filter ? viewableFor(asker) : undefined;
+      if (!viewable) return findConditions(entity, rows, parsed);
+      const outline = EntityOutline.of(entity, this.entities);
+      return findConditions(entity, rows, await guardFilter(parsed, outline, viewable));
     };
     return refusedUntilAwaited(work());
   }

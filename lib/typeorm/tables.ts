@@ -27,7 +27,7 @@ export class EntityTable implements StoredTable {
   private readonly shape: Shape;
 
   private constructor(
-    private readonly entity: Entity,
+    readonly entity: Entity,
     private readonly entities: Entities,
   ) {
     this.model = entity.model;

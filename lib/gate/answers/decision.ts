@@ -67,16 +67,19 @@ export function isDecision(value: unknown): value is Decision {
 /** A denial as an exception. Thrown in a rule, it is that rule's answer. */
 export class AuthorizationException extends HttpException {
   readonly decision: Decision;
+  /** The fields that may not be changed, if that is the reason. */
+  declare readonly fields?: readonly string[];
 
-  constructor(decision: Decision = Decision.deny()) {
+  constructor(decision: Decision = Decision.deny(), fields?: readonly string[]) {
     if (!isDecision(decision) || decision.allowed) {
       throw new TypeError(
         "AuthorizationException takes a denial, such as Decision.deny('Why not').",
       );
     }
     const status = decision.status ?? 403;
-    super(bodyOf(decision, status), status);
+    super({ ...bodyOf(decision, status), ...(fields && { fields }) }, status);
     this.decision = decision;
+    if (fields) this.fields = fields;
   }
 }
 

@@ -4,7 +4,7 @@ import type { GateArgs } from '../answers/ability.types.js';
 import type { Decision } from '../answers/decision.js';
 import type { Ability, Answer, Gate, GateClass, RuleOptions } from '../answers/gate.js';
 import type { DecisionEvent } from '../evaluator/decision-feed.js';
-import type { Evaluator } from '../evaluator/evaluator.js';
+import type { FieldRules } from '../fields/field-rules.js';
 import { CURRENT_USER } from './asker.js';
 import { UserGate } from './user-gate.js';
 
@@ -16,9 +16,9 @@ export class GateService extends UserGate {
   readonly decisions$: Observable<DecisionEvent>;
 
   /** @internal */
-  constructor(evaluator: Evaluator) {
-    super(evaluator, CURRENT_USER);
-    this.decisions$ = evaluator.feed.decisions$;
+  constructor(fieldRules: FieldRules) {
+    super(fieldRules, CURRENT_USER);
+    this.decisions$ = this.evaluator.feed.decisions$;
   }
 
   /** Defines a gate, or replaces the one of that name. */

@@ -4,7 +4,8 @@ import type { Manager } from '../../conditions/manager.js';
 import type { Model } from '../../conditions/model.js';
 import type { RowsOf } from '../../conditions/store.js';
 import type { FindOptionsWhere, SelectQueryBuilder } from '../../conditions/typeorm.types.js';
-import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
+import { abandon, andThen, type MaybePromise } from '../../support/maybe-promise.js';
+import { assertKnownOptions } from '../../support/messages.js';
 import type {
   Abilities,
   AbilityMap,
@@ -16,6 +17,11 @@ import type { Decision } from '../answers/decision.js';
 import type { Ability } from '../answers/gate.js';
 import type { Evaluator } from '../evaluator/evaluator.js';
 import type { Explanation } from '../evaluator/explanation.js';
+import { allowedFields, explain } from '../fields/allowed-fields.js';
+import { assertAbilityOption, authorizeChanges } from '../fields/changes.js';
+import type { FieldRules } from '../fields/field-rules.js';
+import { redact } from '../fields/redact.js';
+import { viewableFor } from '../fields/viewable.js';
 import { abilityMaps } from './ability-maps.js';
 import { askerOf, CURRENT_USER, currentUserNow, originFor, unresolved } from './asker.js';
 import { authorizeInline, type InlineOptions, type InlineRule } from './inline.js';
@@ -27,12 +33,14 @@ export class UserGate {
   // Declared and not defined, which spares each forUser() an initializer.
   /** @internal */
   declare protected readonly evaluator: Evaluator;
+  declare private readonly fieldRules: FieldRules;
   declare private readonly named: unknown;
   declare private readonly origin: Origin | undefined;
 
   /** @internal */
-  constructor(evaluator: Evaluator, user: unknown, origin?: Origin) {
-    this.evaluator = evaluator;
+  constructor(fieldRules: FieldRules, user: unknown, origin?: Origin) {
+    this.evaluator = fieldRules.evaluator;
+    this.fieldRules = fieldRules;
     this.named = user || null;
     this.origin = origin;
   }
@@ -40,13 +48,13 @@ export class UserGate {
   /** Every check, for this user and not the request's. `null` is a guest. */
   forUser(user: unknown): UserGate {
     if (isPending(user)) throw unresolved(user);
-    return new UserGate(this.evaluator, user, this.origin);
+    return new UserGate(this.fieldRules, user, this.origin);
   }
 
   /** Every check, through this manager or data source: within its transaction, if it has one. */
   using(manager: Manager): UserGate {
     const origin = { manager: this.evaluator.store.managerOf(manager) };
-    return new UserGate(this.evaluator, this.named, origin);
+    return new UserGate(this.fieldRules, this.named, origin);
   }
 
   /** Whether every ability is allowed. Synchronous: it throws if a rule would have to wait. */
@@ -134,7 +142,7 @@ export class UserGate {
     ability: Known<A, Args[0]>,
     ...args: Fitting<A, Args>
   ): Promise<Explanation> {
-    return this.evaluator.explain(await this.asker(), ability, args);
+    return explain(this.fieldRules, await this.asker(), ability, args);
   }
 
   /** Throws `AuthorizationException` unless the condition holds. No hook runs. */
@@ -169,6 +177,7 @@ export class UserGate {
       filter,
       () => this.asker(),
       this.rowsOf(ability, args),
+      (asker) => (ability === 'view' ? viewableFor(this.fieldRules, asker) : undefined),
     );
     return conditions as Promise<FindOptionsWhere<T>[]>;
   }
@@ -211,6 +220,37 @@ export class UserGate {
         "gate.abilities() takes an array of abilities, such as ['update', 'delete'].",
       );
     return abilityMaps(this.evaluator, await this.asker(), abilities as Ability[], args);
+  }
+
+  /** The fields that the ability reaches: of a record, or of every record of a class that it allows. */
+  async fields<A extends string, Args extends [subject: object, ...unknown[]]>(
+    ability: Known<A, Args[0]>,
+    ...args: Args
+  ): Promise<string[]> {
+    const subject = this.fieldRules.subjectFor('fields', ability, args);
+    return allowedFields(this.fieldRules, await this.asker(), ability, subject);
+  }
+
+  /** Throws `AuthorizationException` unless the user may make these changes to a record, or make a new one of them. */
+  async authorizeChanges<A extends string, S extends object, After extends string = never>(
+    ability: Known<A, S>,
+    subject: S,
+    changes: unknown,
+    options: { after?: Known<After, S> | false } = {},
+  ): Promise<void> {
+    assertKnownOptions('gate.authorizeChanges()', options, ['after']);
+    assertAbilityOption('gate.authorizeChanges()', 'after', options.after);
+    const about = this.fieldRules.subjectFor('authorizeChanges', ability, [subject]);
+    return authorizeChanges(this.fieldRules, await this.asker(), ability, about, changes, options);
+  }
+
+  /** A copy with only what the user may view. */
+  async redact<T>(value: T): Promise<Awaited<T>> {
+    const asker = this.asker();
+    if (asker instanceof Promise) abandon(asker);
+    const request = this.evaluator.ambient.request();
+    const viewer = { asker: () => asker, request, isNamed: this.named !== CURRENT_USER };
+    return (await redact(this.fieldRules, viewer, value)) as Awaited<T>;
   }
 
   private rowsOf(ability: Ability, args: readonly unknown[]): RowsOf {

@@ -12,6 +12,7 @@ import type { Subjects } from '../rules/subjects.js';
 import type { UnknownAbilities } from '../rules/unknown-abilities.js';
 import { inBatch } from './batch.js';
 import { Composer } from './composer.js';
+import { copies, uncopied, uncopiedIn } from './copies.js';
 import { DecisionFeed } from './decision-feed.js';
 import type { ExplainedStep, Explanation } from './explanation.js';
 import { type Asked, type Host, type Mode, resultOf } from './mode.js';
@@ -97,6 +98,10 @@ export class Evaluator implements RunningApp, Host {
     showsDenial = true,
     hearsRule = true,
   ): MaybePromise<Decision> {
+    if (copies.exist) {
+      user = uncopied(user);
+      args = uncopiedIn(args);
+    }
     const { rules } = this;
     const rule = rules.find(ability, args);
     if (args.length > 1 && rule) this.subjects.inspect(rule, args);

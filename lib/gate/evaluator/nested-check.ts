@@ -1,6 +1,7 @@
 import type { Asker } from '../../calls/ambient.js';
 import { isModel } from '../../conditions/model.js';
 import { isNothing, join, NOTHING, type RulePredicate } from '../../conditions/predicate.js';
+import { Undecidable } from '../../conditions/undecidable.js';
 import { andThen, type MaybePromise, settled, type Work } from '../../support/maybe-promise.js';
 import { quote } from '../../support/messages.js';
 import type { Decision } from '../answers/decision.js';
@@ -34,7 +35,7 @@ export function* runNested(
   let misuse: Error | undefined;
   const refuse = (property: string | undefined): Error => {
     const chain = way.isNested ? `${way.chain()}: ` : '';
-    return (misuse ??= new Error(chain + cannotFilter(running, rows!, property)));
+    return (misuse ??= new Undecidable(chain + cannotFilter(running, rows!, property)));
   };
   const subject = rows ? [standInFor(rows, refuse)] : about.subject;
   const record = subject.find((one) => !isModel(one));

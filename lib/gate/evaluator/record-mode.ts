@@ -2,6 +2,7 @@ import { ConditionError } from '../../conditions/condition-error.js';
 import { isModel, type Model } from '../../conditions/model.js';
 import { isEverything, isNothing } from '../../conditions/predicate.js';
 import type { Notes, Question, Site, Table, Unsettled } from '../../conditions/store.js';
+import { Undecidable } from '../../conditions/undecidable.js';
 import {
   andThen,
   isObject,
@@ -198,7 +199,7 @@ export class RecordMode implements Mode {
   private askAbout({ reason, question }: Unsettled, source: string, hint = ''): Promise<boolean> {
     if (this.ask && question) return this.ask(question);
     const alternative = question ? ' Use await gate.allows() to have the database asked.' : hint;
-    throw new Error(`${source} cannot be checked in memory. ${reason}${alternative}`);
+    throw new Undecidable(`${source} cannot be checked in memory. ${reason}${alternative}`);
   }
 
   private learntBy(check: Asked): Learnt {

@@ -1,6 +1,7 @@
 import type { Model } from '../../conditions/model.js';
 import { type Class, classOf, methodsOf } from '../../support/classes.js';
 import { allowsGuest } from './allow-guest.decorator.js';
+import { type FieldRule, fieldRulesOf } from './fields.decorator.js';
 import type { Instances } from './instances.js';
 import { type Callable, type Rule, type Step, step } from './rule.js';
 
@@ -21,11 +22,14 @@ export const CLASS_ABILITIES = new Set(['create', 'viewAny']);
 interface PolicyAbility {
   readonly ofRecord: Rule;
   readonly ofModel: Rule;
+  /** How many parameters it needs, the user included. */
+  readonly arity: number;
 }
 
 /** The abilities of one policy. */
 export class PolicyRules {
   readonly names: readonly string[];
+  readonly fieldRules: readonly FieldRule[];
   /** Absent if there are several: then only a record can tell which is its own. */
   readonly model: Model | undefined;
   private readonly abilities = new Map<string, PolicyAbility>();
@@ -56,9 +60,12 @@ export class PolicyRules {
       (name) => !NOT_ABILITIES.has(name),
     );
 
+    this.fieldRules = [...new Set([type, actual].flatMap(fieldRulesOf))];
+
     for (const name of this.names) {
       const source = `${type.name}.${name}`;
-      const needsRecord = arityOf(policy, name) > 1 && !CLASS_ABILITIES.has(name);
+      const arity = arityOf(policy, name);
+      const needsRecord = arity > 1 && !CLASS_ABILITIES.has(name);
       const ruleOf = (run: Step['run']): Rule => {
         const method = policy[name]
           ? step(source, guests(name), run)
@@ -71,6 +78,7 @@ export class PolicyRules {
         };
       };
       this.abilities.set(name, {
+        arity,
         ofRecord: ruleOf((user, _ability, args) =>
           args.length === 1 ? policy[name]!(user, args[0]) : policy[name]!(user, ...args),
         ),
@@ -84,6 +92,14 @@ export class PolicyRules {
     for (const name of this.names) {
       const dashed = name.replace(/(?<=.)[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
       if (!this.abilities.has(dashed)) this.abilities.set(dashed, this.abilities.get(name)!);
+    }
+  }
+
+  /** An ancestor's field rules bind a subclass too. Unless this policy has such a method, the ancestor's answers. */
+  borrowFieldRules(from: PolicyRules): void {
+    for (const { method } of from.fieldRules) {
+      const ability = from.find(method);
+      if (ability && !this.abilities.has(method)) this.abilities.set(method, ability);
     }
   }
 
@@ -109,7 +125,7 @@ function arityOf(policy: object, name: string): number {
 }
 
 /** As Laravel does it, for the spellings that were not worked out in advance. */
-function camelCase(name: string): string {
+export function camelCase(name: string): string {
   const words = name.split(/[-_ ]/).map((word) => word.charAt(0).toUpperCase() + word.slice(1));
   return words.join('').replace(/^./, (letter) => letter.toLowerCase());
 }

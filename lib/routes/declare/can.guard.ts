@@ -62,6 +62,26 @@ export class CallInterceptor implements NestInterceptor {
   }
 }
 
+/** The part of the enforcer that holds handlers to field rules. */
+export interface WithFields {
+  readonly ofFields: NestInterceptor;
+}
+
+/** Stands last among a handler's interceptors, for `CanChange` and `redactResponses`. */
+@Injectable()
+export class FieldInterceptor implements NestInterceptor {
+  constructor(@Optional() @Inject(ENFORCER) private readonly enforcer?: object) {}
+
+  intercept(
+    context: ExecutionContext,
+    next: CallHandler<unknown>,
+  ): Observable<unknown> | Promise<Observable<unknown>> {
+    return this.enforcer
+      ? (this.enforcer as WithFields).ofFields.intercept(context, next)
+      : next.handle();
+  }
+}
+
 /** The first place in a class or its ancestors that has a check, such as `PostsController.update`. */
 export function firstChecked(type: Class): string | undefined {
   for (const owner of lineageOf(type)) {

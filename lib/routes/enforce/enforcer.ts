@@ -1,44 +1,45 @@
-import {
-  type CallHandler,
-  type CanActivate,
-  type ExecutionContext,
-  HttpException,
-  type NestInterceptor,
-} from '@nestjs/common';
+import type { CallHandler, CanActivate, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { catchError, from, isObservable, lastValueFrom, mergeMap, Observable } from 'rxjs';
 import type { Binding } from '../../binding/binding.js';
 import { Records } from '../../binding/records.js';
 import type { Asker } from '../../calls/ambient.js';
 import type { Call } from '../../calls/call.js';
 import type { Calls } from '../../calls/calls.js';
-import type { Transport } from '../../calls/transport.js';
 import { AuthorizationException } from '../../gate/answers/decision.js';
 import { UserGate } from '../../gate/asking/user-gate.js';
-import type { Evaluator } from '../../gate/evaluator/evaluator.js';
+import type { FieldRules } from '../../gate/fields/field-rules.js';
 import { enhancersOf, setEnhancers } from '../../nest/handlers.js';
 import type { Class } from '../../support/classes.js';
 import { andThen, inOrder, isObject, type MaybePromise } from '../../support/maybe-promise.js';
 import { CanGuard } from '../declare/can.guard.js';
+import type { CanChangeOptions, ChangeChecker } from '../declare/can-change.pipe.js';
 import type { PlannedCheck } from '../plan/plan-check.js';
 import type { Plans, Route } from '../plan/plans.js';
 import { replaced } from '../plan/startup-checks.js';
+import { FieldEnforcer } from './field-enforcer.js';
 import { type BoundRecords, mayWaitForBody, prepare } from './prepare.js';
+import { reporting } from './reporting.js';
 import { runCheck } from './run-check.js';
 import { assertSeen, hasUnreadBody, needsBody, postpone } from './unread-body.js';
 
 /** Runs one app's plans, on behalf of its guard, its pipe and its interceptor. */
-export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
+export class Enforcer implements CanActivate, NestInterceptor, BoundRecords, ChangeChecker {
   /** A test's replacement for `CanGuard`. */
   override: CanActivate | undefined;
+  readonly ofFields: FieldEnforcer;
 
   constructor(
     private readonly plans: Plans,
     private readonly calls: Calls,
-    private readonly evaluator: Evaluator,
+    private readonly fields: FieldRules,
     /** Gives a response's templates the gate. */
     private readonly beforeRender: (response: object, gate: UserGate) => void,
   ) {
-    for (const handler of plans.handlers) prepare(handler, this, calls.keepsUsers);
+    this.ofFields = new FieldEnforcer(plans, calls, fields, (route, context) =>
+      this.recordsOf(route, context),
+    );
+    for (const handler of plans.handlers)
+      prepare(handler, this, calls.keepsUsers, fields.redactsResponses === true);
   }
 
   /** Startup cannot see whether a controller made for each request replaces its handlers. */
@@ -70,6 +71,14 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
     return reporting(route.handler.transport, () =>
       'param' in bound ? records.record(bound) : allRecords(bound, records),
     );
+  }
+
+  async checkChanges(
+    options: CanChangeOptions,
+    name: string | undefined,
+    value: unknown,
+  ): Promise<void> {
+    if (!this.override) await this.ofFields.checkChanges(options, name, value);
   }
 
   intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
@@ -108,12 +117,12 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
 
     const check = (user: unknown): MaybePromise<boolean> => {
       if (rendersView)
-        this.beforeRender(context.getArgByIndex(1), new UserGate(this.evaluator, user, origin));
+        this.beforeRender(context.getArgByIndex(1), new UserGate(this.fields, user, origin));
       if (this.override && checks.length > 0) return answerOf(this.override, context);
       const asker = { user, origin };
       if (readsRequest && hasUnreadBody(context.getArgByIndex(0)))
         return this.checkAroundBody(route, checks, asker, records, call);
-      return inOrder(checks, (one) => runCheck(one, asker, records, this.evaluator));
+      return inOrder(checks, (one) => runCheck(one, asker, records, this.fields.evaluator));
     };
     return this.calls.ambient.serve(call, () =>
       reporting(transport, () => andThen(call.user(), check)),
@@ -130,7 +139,7 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords {
   ): Promise<true> {
     const request = records.context.getArgByIndex<object>(0);
     const run = (check: PlannedCheck, isFutile?: () => boolean): MaybePromise<void> =>
-      runCheck(check, asker, records, this.evaluator, isFutile);
+      runCheck(check, asker, records, this.fields.evaluator, isFutile);
     const waiting: PlannedCheck[] = [];
     for (const check of checks) {
       if (!check.readsRequest) await run(check);
@@ -184,18 +193,4 @@ async function allRecords(bindings: readonly Binding[], records: Records): Promi
   const entries: [string, unknown][] = [];
   for (const binding of bindings) entries.push([binding.param, await records.record(binding)]);
   return Object.fromEntries(entries);
-}
-
-/** Does the work, and throws an `HttpException` of it in the form that the client can read. */
-function reporting<T>(transport: Transport, work: () => MaybePromise<T>): MaybePromise<T> {
-  if (!transport.refusal) return work();
-  const report = async (error: unknown): Promise<never> => {
-    throw error instanceof HttpException ? await transport.refusal!(error) : error;
-  };
-  try {
-    const result = work();
-    return result instanceof Promise ? result.catch(report) : result;
-  } catch (error) {
-    return report(error);
-  }
 }

@@ -10,7 +10,12 @@ import {
 } from '../../nest/handlers.js';
 import { replaceParameter } from '../../nest/parameters.js';
 import type { Class } from '../../support/classes.js';
-import { CallInterceptor, DecidingGuard } from '../declare/can.guard.js';
+import {
+  CallInterceptor,
+  DecidingGuard,
+  FieldInterceptor,
+  type WithFields,
+} from '../declare/can.guard.js';
 import { readsRequest } from '../declare/record-of.js';
 import type { Handler } from '../plan/handlers.js';
 import { beforeHandler, beforeResponse } from './unread-body.js';
@@ -26,8 +31,9 @@ export interface BoundRecords {
  */
 export function prepare(
   handler: Handler,
-  enforcer: CanActivate & NestInterceptor,
+  enforcer: CanActivate & NestInterceptor & WithFields,
   keepsUsers: boolean,
+  redacts: boolean,
 ): void {
   const { type, name, method, kind, checks, bound, label } = handler;
   markHandler(method);
@@ -56,6 +62,13 @@ export function prepare(
     if (without(type).length > 0)
       setEnhancers('interceptors', type, [beforeResponse, ...without(type)]);
   }
+
+  const interceptors = enhancersOf('interceptors', method);
+  if (redacts || handler.changing.length > 0 || interceptors.includes(FieldInterceptor)) {
+    const others = interceptors.filter((one) => one !== FieldInterceptor);
+    setEnhancers('interceptors', method, [...others, FieldInterceptor]);
+  }
+  handler.provider.provide(FieldInterceptor, enforcer);
 
   if (kind !== 'http') {
     const others = enhancersOf('interceptors', type).filter((one) => one !== CallInterceptor);

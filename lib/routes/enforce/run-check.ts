@@ -22,24 +22,30 @@ export function runCheck(
   isFutile?: () => boolean,
 ): MaybePromise<void> {
   if (user === null) refuseUnwelcomeGuest(check, evaluator);
-  const args: unknown[] = [];
-  const loaded = inOrder(check.args, (arg) =>
-    andThen(arg.read(records), (value) => args.push(value)),
-  );
-
   const denials: Decision[] = [];
-  const decideNext = (): MaybePromise<void> => {
+  const decideNext = (args: readonly unknown[]): MaybePromise<void> => {
     const ability = check.abilities[denials.length];
     if (ability === undefined) throw refusal(denials, user);
     return andThen(evaluator.decide(user, ability, args, evaluator.waiting, origin), (decision) => {
       if (decision.allowed) return undefined;
       denials.push(decision);
-      return decideNext();
+      return decideNext(args);
     });
   };
+  return andThen(argumentsOf(check, records), (args) =>
+    isFutile?.() ? undefined : decideNext(args),
+  );
+}
+
+/** What a check is asked with. Each record is looked up once in a call. */
+export function argumentsOf(check: PlannedCheck, records: Records): MaybePromise<unknown[]> {
+  const args: unknown[] = [];
+  const loaded = inOrder(check.args, (arg) =>
+    andThen(arg.read(records), (value) => args.push(value)),
+  );
   return andThen(loaded, () => {
     if (check.rowsOf && !isOfSubclass(args[0], check.rowsOf)) args.unshift(check.rowsOf);
-    return isFutile?.() ? undefined : decideNext();
+    return args;
   });
 }
 

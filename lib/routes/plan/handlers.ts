@@ -7,8 +7,9 @@ import { ws } from '../../calls/ws.transport.js';
 import { moduleAncestors } from '../../nest/addresses.js';
 import { type Modules, type Provider, providersOf } from '../../nest/container.js';
 import { controllerKinds, type HandlerKind, providerKinds } from '../../nest/handlers.js';
-import { type Parameter, parametersOf } from '../../nest/parameters.js';
+import { type Parameter, parametersOf, takesResponse } from '../../nest/parameters.js';
 import { type Class, methodOf, methodsOf } from '../../support/classes.js';
+import { changeOptionsOf } from '../declare/can-change.pipe.js';
 import { type Coverage, coverageOf } from './inheritance.js';
 
 const TRANSPORTS: Record<HandlerKind, [contextType: string, Transport]> = {
@@ -38,6 +39,10 @@ export interface Handler extends Coverage {
   readonly parameters: readonly Parameter[];
   /** The parameters that take `ParamBinding`. */
   readonly bound: readonly Parameter[];
+  /** The parameters that take `CanChange`. */
+  readonly changing: readonly Parameter[];
+  /** Whether it takes the platform's response, and so may send by itself. */
+  readonly takesResponse: boolean;
 }
 
 /** The handlers of the classes that are declared, or of those that factories have made. */
@@ -74,6 +79,8 @@ export function findHandlers(
           modules,
           parameters,
           bound,
+          changing: parameters.filter(({ pipes }) => pipes.some(changeOptionsOf)),
+          takesResponse: kind === 'http' && takesResponse(type, name),
           ...coverageOf(modules, type, name),
         });
       }

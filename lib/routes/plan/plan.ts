@@ -7,13 +7,15 @@ import { quoteAll } from '../../support/messages.js';
 import type { Handler } from './handlers.js';
 import { planCheck, type PlannedCheck } from './plan-check.js';
 import { doubtsAbout } from './plan-doubts.js';
-import { checksOf } from './resource.js';
+import { type Check, checksOf } from './resource.js';
 import type { RouteParams } from './route-params.js';
 import { example, wishesOf } from './wishes.js';
 
 /** All that a call to one handler needs, worked out at startup. */
 export interface Plan {
   readonly checks: readonly PlannedCheck[];
+  /** The same checks, as they were written. */
+  readonly declared: readonly Check[];
   /** By the index of a parameter: its binding, or all of them for `@Param(ParamBinding)`. */
   readonly bound: ReadonlyMap<number, Binding | readonly Binding[]>;
   readonly rendersView: boolean;
@@ -58,6 +60,7 @@ export function planOf(
   const planned = checks.map((check) => planCheck(check, context));
   return {
     checks: planned,
+    declared: checks,
     readsRequest: handler.kind === 'http' && planned.some((check) => check.readsRequest),
     doubts: doubtsAbout(checks, planned, context),
     bound,

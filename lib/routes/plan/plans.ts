@@ -1,6 +1,6 @@
 import type { BindingSetup } from '../../binding/binder.js';
 import type { Records } from '../../binding/records.js';
-import type { Evaluator } from '../../gate/evaluator/evaluator.js';
+import type { FieldRules } from '../../gate/fields/field-rules.js';
 import { globalPrefixOf, type Modules, type Settings } from '../../nest/container.js';
 import { handlerBehind } from '../../nest/handlers.js';
 import type { Class } from '../../support/classes.js';
@@ -9,19 +9,26 @@ import { messageOf } from '../../support/messages.js';
 import { firstChecked } from '../declare/can.guard.js';
 import { declarationCount } from '../declare/declarations.js';
 import { refuseLateClasses } from '../declare/require-module.js';
+import { escapes } from './escapes.js';
 import { findHandlers, type Handler } from './handlers.js';
 import { type Plan, planOf } from './plan.js';
+import { planChanges, type PlannedChange } from './plan-changes.js';
 import { type RouteParams, routeParamsOf } from './route-params.js';
 import { forgotten, late, unenforceable } from './startup-checks.js';
 
 const STARTUP_PATIENCE_MS = 10_000;
+
+/** A plan with what only a started app knows: which bodies field rules and restrictions bear on. */
+export interface FullPlan extends Plan {
+  readonly changes: readonly PlannedChange[];
+}
 
 /** A handler in one app. */
 export interface Route {
   readonly handler: Handler;
   /** The records of calls in progress, by `Transport.anchor`. */
   readonly records: WeakMap<object, Records>;
-  plan: Plan | undefined;
+  plan: FullPlan | undefined;
 }
 
 /** One app's handlers and their plans. */
@@ -39,7 +46,7 @@ export class Plans {
     private readonly modules: Modules,
     private readonly settings: Settings,
     private readonly setup: BindingSetup,
-    private readonly evaluator: Evaluator,
+    private readonly fields: FieldRules,
     private readonly doubts: Doubts,
   ) {
     this.handlers = findHandlers(modules);
@@ -61,7 +68,7 @@ export class Plans {
     return this.checked.has(type) || firstChecked(type) !== undefined;
   }
 
-  of(route: Route): Plan {
+  of(route: Route): FullPlan {
     if (this.version !== this.setup.bindings.version) this.forget();
     return (route.plan ??= this.accept(route.handler));
   }
@@ -72,17 +79,19 @@ export class Plans {
 
   /** A plan from what is known now, which before startup may not be everything. */
   make(handler: Handler): Plan {
-    try {
-      return planOf(handler, this.paramsOf(handler), this.setup, this.evaluator);
-    } catch (cause) {
-      throw new Error(`${handler.label}: ${messageOf(cause)}`, { cause });
-    }
+    return naming(handler, () =>
+      planOf(handler, this.paramsOf(handler), this.setup, this.fields.evaluator),
+    );
   }
 
-  private accept(handler: Handler): Plan {
+  private accept(handler: Handler): FullPlan {
     const plan = this.make(handler);
-    for (const doubt of plan.doubts) this.doubts.report(`${handler.label}: ${doubt}`);
-    return plan;
+    const { changes, doubts } = naming(handler, () =>
+      planChanges(handler, plan.declared, plan.checks, this.fields),
+    );
+    for (const doubt of [...plan.doubts, ...doubts])
+      this.doubts.report(`${handler.label}: ${doubt}`);
+    return { ...plan, changes };
   }
 
   /** Plans every handler, and throws one error that lists all that is wrong. */
@@ -93,8 +102,10 @@ export class Plans {
       this.handlers,
       made,
       this.modules,
-      this.evaluator.rules.classes(),
+      this.fields.evaluator.rules.classes(),
     );
+    const { handlers, modules, settings, fields } = this;
+    problems.push(...escapes({ handlers, made, modules, settings, fields }));
     if (declarationCount() !== this.declarations)
       problems.push(...late(this.handlers, findHandlers(this.modules)));
     for (const route of [...this.routes.values()].flat()) {
@@ -129,5 +140,13 @@ export class Plans {
   private forget(): void {
     this.version = this.setup.bindings.version;
     for (const route of [...this.routes.values()].flat()) route.plan = undefined;
+  }
+}
+
+function naming<T>({ label }: Handler, work: () => T): T {
+  try {
+    return work();
+  } catch (cause) {
+    throw new Error(`${label}: ${messageOf(cause)}`, { cause });
   }
 }

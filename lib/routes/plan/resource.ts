@@ -23,6 +23,8 @@ export interface Check extends DeclaredCheck {
   readonly place: string;
   /** From `@AuthorizeResource`: what its one argument is a record of. */
   readonly record?: { readonly model: Model; readonly withDeleted: boolean };
+  /** Whether `@AuthorizeResource` has made it for this very handler. */
+  readonly isMapped?: boolean;
   /** Why that argument may be the wrong one. */
   readonly doubt?: string;
 }
@@ -45,7 +47,7 @@ export function checksOf(handler: Handler, params: RouteParams): Check[] {
           `Add @Can(…) or @SkipAuthorization(), or name it one of ${quoteAll(ABILITIES.keys())}.`,
       );
     }
-    const base = { decorator: 'Can', abilities: [ability], place } as const;
+    const base = { decorator: 'Can', abilities: [ability], place, isMapped: true } as const;
     if (ability === 'viewAny' || ability === 'create') return [{ ...base, args: [model] }];
     const withDeleted = ability === 'restore' || ability === 'forceDelete';
     const { param, doubt } = recordParam(check, params, handler);

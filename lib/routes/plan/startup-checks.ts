@@ -74,7 +74,12 @@ export function replaced(label: string): string {
   );
 }
 
-function isReplaced({ provider: { instance }, name, method, contextType }: Handler): boolean {
+export function isReplaced({
+  provider: { instance },
+  name,
+  method,
+  contextType,
+}: Handler): boolean {
   // Gateways and resolvers are served from the prototype.
   const isServedFromInstance = contextType === 'http' || contextType === 'rpc';
   return isServedFromInstance && isObject(instance) && handlerBehind(instance[name]) !== method;

@@ -150,8 +150,8 @@ export class Managers {
   }
 }
 
-/** The data source of a manager or a builder, which TypeORM 0.3 calls its connection. */
-function sourceOf(holder: object): DataSource {
+/** The data source of a manager, a builder or an entity's metadata, which TypeORM 0.3 calls its connection. */
+export function sourceOf(holder: object): DataSource {
   const { dataSource } = holder as { dataSource?: unknown };
   return (isObject(dataSource) ? dataSource : Reflect.get(holder, 'connection')) as DataSource;
 }

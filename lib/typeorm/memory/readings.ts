@@ -1,3 +1,5 @@
+import { Undecidable } from '../../conditions/undecidable.js';
+
 /** A rule is tried under each reading, and their number doubles with each doubtful value. */
 const MOST_READINGS = 1024;
 
@@ -36,7 +38,7 @@ export class Readings {
     const last = choices.findLastIndex(({ taken, of }) => taken + 1 < of);
     if (last < 0) return false;
     if (++this.count > MOST_READINGS) {
-      throw new Error(
+      throw new Undecidable(
         `too many of the values that it names, such as '${choices[0]!.property}', may or may not have been changed. Load the record in full.`,
       );
     }

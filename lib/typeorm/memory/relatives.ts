@@ -1,5 +1,6 @@
 import type { Link } from '../../conditions/field.js';
 import { NOT_LOADED, type Relatives, UNSURE } from '../../conditions/subject.js';
+import { Undecidable } from '../../conditions/undecidable.js';
 import { classOf } from '../../support/classes.js';
 import { isRecord, isSameKey } from '../origin/identity.js';
 import { valueAt } from '../origin/provenance.js';
@@ -41,7 +42,7 @@ export function countOf(holder: Holder, link: Link): number | undefined {
   for (const row of rowsOf(holder, link, attached)) {
     const deleted = deletedAt && !relation.isManyToMany ? row.value(deletedAt) : null;
     if (row.standing !== 'new' && (deleted === undefined || deleted === UNSURE)) {
-      throw new Error(
+      throw new Undecidable(
         `it counts '${relation.propertyPath}', which holds records that may be soft-deleted. Load them, or save the record first.`,
       );
     }

@@ -1,6 +1,7 @@
 import type { Field } from '../../conditions/field.js';
 import { partsOf, type Predicate } from '../../conditions/predicate.js';
 import { UNSURE } from '../../conditions/subject.js';
+import { Undecidable } from '../../conditions/undecidable.js';
 import type { Column, Relation } from '../entities/columns.js';
 import type { Shape } from '../entities/shape.js';
 import { isSameKey } from '../origin/identity.js';
@@ -115,7 +116,7 @@ function giveUp({ record, shape, origin, pass }: Holder, relinked: readonly Rela
     const value = valueAt(record, shape.linkOf(relation).path);
     pass.isStale = true;
     if (origin && !origin.load && origin.holds(relation.propertyPath, value)) continue;
-    throw new Error(
+    throw new Undecidable(
       `it comes back through the links of '${relation.propertyPath}', which have changed in memory. Save the record first, in a transaction.`,
     );
   }

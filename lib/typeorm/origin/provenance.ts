@@ -1,4 +1,5 @@
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
+import { Lender } from '../../support/lender.js';
 import { isObject } from '../../support/maybe-promise.js';
 import { isDate } from '../../support/values.js';
 import type { Column, Relation } from '../entities/columns.js';
@@ -20,7 +21,9 @@ export interface Load {
 
 /** The properties of an entity and its subclasses, in the order of an origin's values. */
 interface Layout {
+  readonly metadata: EntityMetadata;
   readonly paths: readonly (readonly string[])[];
+  readonly names: readonly string[];
   readonly places: ReadonlyMap<string, number>;
 }
 
@@ -44,6 +47,11 @@ export class Provenance {
     this.values = this.layout.paths.map((path) => copyOf(valueAt(record, path)));
   }
 
+  /** Of the entity that it was loaded or saved as. */
+  get metadata(): EntityMetadata {
+    return this.layout.metadata;
+  }
+
   /** Whether the property still holds what it did. */
   holds(path: string, value: unknown): boolean {
     const before = this.before(path);
@@ -62,8 +70,13 @@ export class Provenance {
 
   /** The paths at which the record no longer holds what it did. */
   changesIn(record: object): string[] {
-    const { places, paths } = this.layout;
-    return [...places.keys()].filter((path, at) => !this.holds(path, valueAt(record, paths[at]!)));
+    const { names, paths } = this.layout;
+    const changes: string[] = [];
+    for (let at = 0; at < paths.length; at++) {
+      const value = valueAt(record, paths[at]!);
+      if (value !== this.values[at] && !this.holds(names[at]!, value)) changes.push(names[at]!);
+    }
+    return changes;
   }
 
   /** Whether the column's value came from the database, and not from the class. */
@@ -85,14 +98,6 @@ export class Provenance {
   }
 }
 
-/** Its constructor gives back the object, on which a subclass then puts its private field. */
-class Lender {
-  constructor(record: object) {
-    return record;
-  }
-}
-
-/** A private field is invisible to the app, and far cheaper than a `WeakMap` of every record. */
 class Stamp extends Lender {
   #origin: Provenance | undefined;
 
@@ -160,7 +165,10 @@ function layoutOf(metadata: EntityMetadata): Layout {
       for (const relation of relations) paths.set(relation.propertyPath, pathOf(relation));
     }
     const places = new Map([...paths.keys()].map((path, at) => [path, at]));
-    layouts.set(metadata, (layout = { paths: [...paths.values()], places }));
+    layouts.set(
+      metadata,
+      (layout = { metadata, names: [...paths.keys()], paths: [...paths.values()], places }),
+    );
   }
   return layout;
 }

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Field } from '../../conditions/field.js';
 import type { DataSource } from '../../conditions/typeorm.types.js';
+import { Undecidable } from '../../conditions/undecidable.js';
 import { isObject } from '../../support/maybe-promise.js';
 import { isParameter } from '../../support/values.js';
 import { needsText } from '../entities/shape.js';
@@ -100,7 +101,7 @@ function inMySql(
     const kept = parameter.slice(fitted.length).trim() === '' ? fitted : parameter;
     return typed(sql.value(/^n?char$/.test(type) ? kept.replace(/ +$/, '') : kept));
   }
-  throw new Error(
+  throw new Undecidable(
     `${column!.entityMetadata.name}.${field.name} has changed in memory, and what the database would store for it is not known. ` +
       'Give it a value as it is loaded, or save the record first, in a transaction.',
   );

@@ -1,6 +1,7 @@
 import type { Field } from '../../conditions/field.js';
 import type { Predicate } from '../../conditions/predicate.js';
 import { type AboutRow, type Rest, UNSURE } from '../../conditions/subject.js';
+import { Undecidable } from '../../conditions/undecidable.js';
 import { classOf } from '../../support/classes.js';
 import { primaryKeyOf } from '../entities/columns.js';
 import type { Shape } from '../entities/shape.js';
@@ -87,7 +88,7 @@ const MOST_PARTS = 20_000;
 
 function resolve(rest: Rest, budget = { left: MOST_PARTS }): Asked {
   if (--budget.left < 0) {
-    throw new Error(
+    throw new Undecidable(
       'The rule is too large to ask about a record that has changed. Save the record first, in a transaction.',
     );
   }
@@ -185,7 +186,7 @@ function assertComplete(row: Holder, read: Iterable<Field>, cells: readonly Cell
 }
 
 function unknowable({ shape }: Holder, { name }: Field, why: string): Error {
-  return new Error(
+  return new Undecidable(
     `The database cannot be asked about ${shape.metadata.name}.${name}, which ${why}. Set it, or save the record first, in a transaction.`,
   );
 }

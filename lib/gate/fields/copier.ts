@@ -1,0 +1,203 @@
+import { type Model, nameOf } from '../../conditions/model.js';
+import { define, hasFields } from '../../support/data.js';
+import type { Doubts } from '../../support/doubts.js';
+import { markCopy } from '../evaluator/copies.js';
+import type { Graph, Node, Redacted } from './graph.js';
+import { Kind } from './kinds.js';
+import type { Mask } from './mask.js';
+import { redactLater } from './streams.js';
+
+/** A related record that may not be viewed. */
+const GONE = Symbol('gone');
+
+/** Where a value stands: whether under a record, and under a relation to which model. */
+export interface Place {
+  readonly isRelated: boolean;
+  readonly expected?: Model;
+}
+
+interface Setting {
+  readonly doubts: Doubts;
+  readonly user: unknown;
+  readonly request: object | undefined;
+  /** Redacts what arrives later, for the same user. */
+  later(value: unknown, place: Place): Promise<unknown>;
+}
+
+/** Copies a graph whose records have their masks. */
+export class Copier {
+  private readonly unfilled: Node[] = [];
+  private readonly related: boolean[] = [];
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly setting: Setting,
+  ) {}
+
+  copy(root: unknown, isRelated: boolean): unknown {
+    const result = this.one(root, isRelated);
+    for (const [at, node] of this.unfilled.entries()) {
+      if (node.kind instanceof Kind) this.fillRecord(node, node.kind);
+      else this.fillOther(node, this.related[at]!);
+    }
+    return result;
+  }
+
+  private one(value: unknown, isRelated: boolean): unknown {
+    const copy = this.item(value, isRelated);
+    return copy === GONE ? null : copy;
+  }
+
+  /** What takes a value's place. A copy is filled later, so that cycles close. */
+  private item(value: unknown, isRelated: boolean): unknown {
+    const node = typeof value === 'object' ? this.graph.nodes.get(value) : undefined;
+    if (!node) return value;
+    if (node.mask?.hidesAll && isRelated) return GONE;
+    if (node.copy !== undefined) return node.copy;
+
+    const { object, kind, expected } = node;
+    if (kind === 'deferred')
+      return (node.copy = redactLater(object, (next) =>
+        this.setting.later(next, { isRelated, expected }),
+      ));
+    // Such as a Decimal or a URL, which a copy might break.
+    if (kind === 'instance' && !node.leadsToRecord) return object;
+    this.unfilled.push(node);
+    this.related.push(isRelated);
+    const prototype = Object.getPrototypeOf(object) as object | null;
+    if (kind !== 'list' && kind !== 'set' && kind !== 'map')
+      return (node.copy = Object.create(prototype));
+    return (node.copy = Object.setPrototypeOf(
+      kind === 'list' ? [] : kind === 'set' ? new Set() : new Map(),
+      prototype,
+    ));
+  }
+
+  private fillOther(
+    { object, kind, items, keys, values, exposed, copy: made }: Node,
+    isRelated: boolean,
+  ): void {
+    const copy = made as Record<PropertyKey, unknown>;
+    for (let at = 0; at < items.length; at++) {
+      const item = this.item(items[at], isRelated);
+      const value = kind === 'map' ? this.item(items[++at], isRelated) : undefined;
+      if (item === GONE || value === GONE) continue;
+      if (kind === 'list') (made as unknown[])[(made as unknown[]).length] = item;
+      else if (kind === 'set') Set.prototype.add.call(made, item);
+      else Map.prototype.set.call(made, item, value);
+    }
+    for (const [at, key] of keys.entries()) {
+      const value = this.one(values[at], isRelated);
+      if (kind === 'plain' && key !== '__proto__') copy[key] = value;
+      else define(copy, key, value, Object.prototype.propertyIsEnumerable.call(object, key));
+    }
+    for (const [key, given] of exposed) {
+      const value = this.one(given, isRelated);
+      define(copy, key, key === 'toJSON' ? () => value : value, false);
+    }
+  }
+
+  private fillRecord(node: Node, kind: Kind): void {
+    const { object, keys, values, note } = node;
+    const { user, request, doubts } = this.setting;
+    const copy = node.copy as Record<string, unknown>;
+    const mask = node.mask!;
+    const { getters } = kind.coverage;
+    const isKept = note?.mask === mask;
+    const redacted: Redacted = isKept
+      ? note
+      : { original: note?.original ?? object, kind, mask, user, request };
+    markCopy(copy, redacted);
+    if (mask.hidesAll && !isKept) doubts.report(forgotten(kind.model));
+
+    for (let at = 0; at < keys.length; at++) {
+      const key = keys[at] as string;
+      let value = values[at];
+      // An arrow function would still read the original.
+      if (mask.hidesAny && (mask.hides(key) || typeof value === 'function')) continue;
+      if (typeof value === 'object') value = this.field(value, key, mask);
+      if (key === '__proto__' || (getters.size > 0 && getters.has(key))) define(copy, key, value);
+      else copy[key] = value;
+    }
+    if (getters.size > 0 && (mask.hidesAny || kind.hasSecrets)) this.guardGetters(node, kind);
+    for (const [name, cache] of kind.lazy) this.guardLazy(node, name, cache);
+  }
+
+  /** An embedded object may be hidden in part. */
+  private field(value: unknown, path: string, mask: Mask): unknown {
+    const isSplit = mask.hidesAny && mask.coverage.isHolder(path) && mask.touches(path);
+    const node = isSplit && this.graph.nodes.get(value);
+    if (!node) return this.one(value, true);
+    if (node.kind === 'list')
+      return node.items.map((item) => (hasFields(item) ? this.field(item, path, mask) : null));
+    if (node.mask?.hidesAll) return null;
+    const copy = Object.create(Object.getPrototypeOf(value) as object | null) as object;
+    for (const [at, key] of node.keys.entries()) {
+      const part = `${path}.${String(key)}`;
+      if (
+        mask.hides(part) ||
+        node.mask?.hides(String(key)) ||
+        typeof node.values[at] === 'function'
+      )
+        continue;
+      define(copy, key, this.field(node.values[at], part, mask));
+    }
+    return copy;
+  }
+
+  /** A getter runs on the copy, where it finds no hidden field, and then shows nothing. */
+  private guardGetters({ copy: made, mask, exposed }: Node, { coverage, lazy }: Kind): void {
+    const copy = made as object;
+    for (const [name, descriptor] of coverage.getters) {
+      if (lazy.has(name) || Object.hasOwn(copy, name)) continue;
+      // Only the original has private fields. What is derived from them may show a hidden one.
+      const isField = !mask!.hidesAny || coverage.has(name);
+      const own = isField && !mask!.hides(name) && exposed.find(([key]) => key === name);
+      const fallback = own ? this.field(own[1], name, mask!) : undefined;
+      const get = (): unknown => {
+        try {
+          return mask!.hides(name) ? undefined : (descriptor.get!.call(copy) as unknown);
+        } catch {
+          return fallback;
+        }
+      };
+      Object.defineProperty(copy, name, { ...descriptor, get });
+    }
+    const json = !mask!.hidesAny && exposed.find(([key]) => key === 'toJSON');
+    if (!json) return;
+    const value = this.one(json[1], true);
+    define(copy, 'toJSON', () => value, false);
+  }
+
+  /** A template or GraphQL may load a lazy relation from the copy. */
+  private guardLazy({ object, copy: made, mask }: Node, name: string, cache: string): void {
+    const copy = made as Record<string, unknown>;
+    const { setting } = this;
+    const place = {
+      isRelated: true,
+      expected: mask!.coverage.outline!.properties.get(name)!.target,
+    };
+    if (Object.hasOwn(copy, name)) return;
+    let loading: Promise<unknown> | undefined;
+    const get = (): unknown => {
+      if (mask!.hides(name)) return undefined;
+      if (copy[cache] !== undefined) return Promise.resolve(copy[cache]);
+      // Through an heir, which keeps what is loaded off the original.
+      return (loading ??= Promise.resolve(Reflect.get(Object.create(object), name)).then((value) =>
+        setting.later(value, place),
+      ));
+    };
+    Object.defineProperty(copy, name, {
+      get,
+      set: (value: unknown) => (copy[cache] = value),
+      configurable: true,
+    });
+  }
+}
+
+function forgotten(model: Model): string {
+  return (
+    `A record of ${nameOf(model)} that the user may not view was redacted, and comes out empty. ` +
+    `Check it with @Can('view', …), or filter the list with gate.where('view', ${nameOf(model)}).`
+  );
+}

@@ -1,0 +1,125 @@
+import type { Asker } from '../../calls/ambient.js';
+import { isThenable, type MaybePromise } from '../../support/maybe-promise.js';
+import { noteOf } from '../evaluator/copies.js';
+import type { FieldRule } from '../rules/fields.decorator.js';
+import { Copier, type Place } from './copier.js';
+import type { FieldRules } from './field-rules.js';
+import { Graph, type Node, type Redacted } from './graph.js';
+import { type Kind, Kinds } from './kinds.js';
+
+const ALONE: Place = { isRelated: false };
+
+/** Whom a redaction is for. */
+export interface Viewer {
+  /** Asked only if there is a record. */
+  asker(): MaybePromise<Asker>;
+  /** What has been redacted in this request stays as it is. */
+  readonly request: object | undefined;
+  /** Whether the app has named the user, for whom another's copy is redacted anew. */
+  readonly isNamed: boolean;
+}
+
+/** The work of `gate.redact`. */
+export async function redact(
+  fields: FieldRules,
+  viewer: Viewer,
+  given: unknown,
+  place = ALONE,
+): Promise<unknown> {
+  const value = isThenable(given) ? await given : given;
+  const kinds = new Kinds(fields);
+  const graph = new Graph(value, place.expected, kinds);
+  const asker = graph.hasWork ? await viewer.asker() : undefined;
+  const { request, isNamed } = viewer;
+
+  const open: Node[] = [];
+  for (const node of graph.records) {
+    const { note } = node;
+    const isDone = request && note?.request === request && (!isNamed || note.user === asker!.user);
+    if (isDone) node.mask = note.mask;
+    else open.push(node);
+  }
+  if (open.length > 0) {
+    for (const kind of kinds.all) {
+      if (!kind.coverage.outline && fields.outlines.isEntity(kind.model))
+        kind.cover(await fields.locate(kind.model, undefined, asker!.origin));
+    }
+    await giveMasks(fields, asker!, open);
+  }
+
+  const same = { ...viewer, asker: () => asker! };
+  const later = (next: unknown, at: Place): Promise<unknown> => redact(fields, same, next, at);
+  return new Copier(graph, { doubts: fields.doubts, user: asker?.user, request, later }).copy(
+    value,
+    place.isRelated,
+  );
+}
+
+/** A guarded record in a value that has not been redacted, if there is one. */
+export function unredactedIn(fields: FieldRules, value: unknown): Kind | undefined {
+  const { records } = new Graph(value, undefined, new Kinds(fields));
+  return records.find(({ kind, note }) => !note && (kind as Kind).isGuarded)?.kind as
+    Kind | undefined;
+}
+
+/** Whether `redact` has hidden a field of a copy. */
+export function isHiddenIn(copy: unknown, field: string): boolean {
+  return (noteOf(copy) as Redacted | undefined)?.mask.hides(field) ?? false;
+}
+
+/** Checks, each with the record that it is for. */
+class Checks {
+  readonly nodes: Node[] = [];
+  readonly args: (readonly unknown[])[] = [];
+
+  add(node: Node, args: readonly unknown[]): void {
+    this.nodes.push(node);
+    this.args.push(args);
+  }
+}
+
+/** Asks each rule once, for all the records that it is about. */
+async function giveMasks(
+  { evaluator }: FieldRules,
+  asker: Asker,
+  nodes: readonly Node[],
+): Promise<void> {
+  const [viewed, restricted] = [new Checks(), new Checks()];
+  for (const node of nodes) {
+    const kind = node.kind as Kind;
+    node.mask = kind.open;
+    if (!kind.isGuarded) continue;
+    const checks = kind.hasView ? viewed : restricted;
+    const record = node.note?.original ?? node.object;
+    checks.add(node, kind.isNamed ? [kind.model, record] : [record]);
+    // `merge` writes a client's values, and another's key, into a loaded record that holds secrets.
+    const loaded = kind.coverage.outline?.asLoaded(record);
+    if (loaded) checks.add(node, [loaded]);
+  }
+
+  const byRule = new Map<FieldRule, Checks>();
+  for (const [checks, method] of [
+    [viewed, 'decideEach'],
+    [restricted, 'restrictionsOnEach'],
+  ] as const) {
+    if (checks.nodes.length === 0) continue;
+    const decisions = await evaluator[method](asker, 'view', checks.args);
+    for (let at = 0; at < decisions.length; at++) {
+      const node = checks.nodes[at]!;
+      const kind = node.kind as Kind;
+      if (decisions[at]!.denied) node.mask = kind.open.whole();
+      if (node.mask!.hidesAll) continue;
+      for (const rule of kind.rules) {
+        if (!byRule.has(rule)) byRule.set(rule, new Checks());
+        byRule.get(rule)!.add(node, checks.args[at]!);
+      }
+    }
+  }
+  for (const [rule, checks] of byRule) {
+    const decisions = await evaluator.decideEach(asker, rule.method, checks.args);
+    for (let at = 0; at < decisions.length; at++) {
+      const node = checks.nodes[at]!;
+      if (decisions[at]!.denied) node.mask = node.mask!.and(rule);
+    }
+  }
+}

@@ -1,0 +1,167 @@
+import type { Outline, Property } from '../../conditions/outline.js';
+import type { EntityMetadata } from '../../conditions/typeorm.types.js';
+import { define, gettersOf, setAt } from '../../support/data.js';
+import type { Column, Relation } from '../entities/columns.js';
+import type { Entities } from '../entities/entities.js';
+import type { Entity } from '../entities/entity.js';
+import { Shape } from '../entities/shape.js';
+import { filledIn, originOf, pathOf, setOrigin } from '../origin/provenance.js';
+import { EntityTable } from '../tables.js';
+
+/** An entity, as field rules see it. */
+export class EntityOutline implements Outline {
+  private static readonly known = new WeakMap<Entity, EntityOutline>();
+  readonly table: EntityTable;
+  readonly shape: Shape;
+  readonly properties = new Map<string, Property>();
+  readonly getters: ReadonlyMap<string, PropertyDescriptor>;
+
+  private constructor(
+    readonly entity: Entity,
+    private readonly entities: Entities,
+  ) {
+    const { metadata, source, model } = entity;
+    const { properties } = this;
+    this.table = EntityTable.of(entity, entities);
+    this.shape = Shape.of(metadata, source);
+    this.getters = gettersOf(typeof model === 'function' ? (model.prototype as object) : null);
+
+    for (const column of metadata.nonVirtualColumns)
+      properties.set(column.propertyPath, {
+        is: 'column',
+        names: namesOf(metadata, [column]),
+        key: keyOf(column),
+      });
+    for (const { propertyPath } of metadata.allEmbeddeds)
+      properties.set(propertyPath, { is: 'holder', names: [propertyPath] });
+    for (const relation of metadata.relations) this.addRelation(relation);
+  }
+
+  static of(entity: Entity, entities: Entities): EntityOutline {
+    let outline = EntityOutline.known.get(entity);
+    if (!outline) EntityOutline.known.set(entity, (outline = new EntityOutline(entity, entities)));
+    return outline;
+  }
+
+  /** The outline of another entity of the same data source. */
+  beside(metadata: EntityMetadata): EntityOutline {
+    return EntityOutline.of(this.entityOf(metadata), this.entities);
+  }
+
+  /** Itself, and then the subclasses that share its table. */
+  family(): EntityOutline[] {
+    return this.entities.family(this.entity).map((one) => EntityOutline.of(one, this.entities));
+  }
+
+  declares(name: string): boolean {
+    return name in (this.entity.metadata.create() as object);
+  }
+
+  asLoaded(record: object): object | undefined {
+    const origin = originOf(record);
+    if (!origin?.load) return undefined;
+    let loaded: object | undefined;
+    for (const path of origin.changesIn(record)) {
+      const before = origin.before(path);
+      const field = this.shape.fields.get(path);
+      if (!field || before === undefined || this.shape.relations.has(path)) continue;
+      const isDate =
+        typeof before === 'number' &&
+        (field.kind === 'instant' || field.kind === 'date') &&
+        !field.transforms;
+      setAt((loaded ??= this.clone(record)), field.path, isDate ? new Date(before) : before);
+    }
+    return loaded;
+  }
+
+  /** A new record, which tells its model even without a class. */
+  create(): object {
+    const record = this.entity.metadata.create() as object;
+    this.entities.remember(record, this.entity);
+    return record;
+  }
+
+  /** A copy that a check believes as far as it does the record. */
+  clone(record: object): object {
+    const clone = this.create();
+    const prototype = Object.getPrototypeOf(record) as object;
+    if (Object.prototype.isPrototypeOf.call(Object.getPrototypeOf(clone), prototype))
+      Object.setPrototypeOf(clone, prototype);
+    for (const key of Object.keys(clone)) Reflect.deleteProperty(clone, key);
+    for (const [key, value] of Object.entries(record)) define(clone, key, value);
+    for (const name of this.getters.keys()) {
+      const property = this.properties.get(name);
+      if (property && !property.cache) define(clone, name, Reflect.get(record, name));
+    }
+    const [origin, filled, pin] = [
+      originOf(record),
+      filledIn.get(record),
+      this.entities.pinOf(record),
+    ];
+    if (origin) setOrigin(clone, origin);
+    if (filled) filledIn.set(clone, filled);
+    if (pin) this.entities.pin(clone, pin);
+    return clone;
+  }
+
+  private entityOf(metadata: EntityMetadata): Entity {
+    return this.entities.in(this.entity.source).find((one) => one.metadata === metadata)!;
+  }
+
+  private addRelation(relation: Relation): void {
+    const { metadata } = this.entity;
+    const { properties } = this;
+    const { propertyPath, isLazy } = relation;
+    const keys = relation.isWithJoinColumn ? relation.joinColumns : [];
+    const ids = metadata.relationIds
+      .filter((one) => one.relation === relation)
+      .map(({ propertyName }) => propertyName);
+    const names = [...new Set([propertyPath, ...namesOf(metadata, keys, relation), ...ids])];
+    const target = this.entityOf(relation.inverseEntityMetadata).model;
+    const cache = isLazy ? pathOf(relation).join('.') : undefined;
+    const isKey = keys.length > 0 && keys.every(({ isPrimary }) => isPrimary);
+    properties.set(propertyPath, {
+      is: 'relation',
+      names,
+      target,
+      cache,
+      key: isKey ? 'given' : undefined,
+    });
+
+    const lazy = isLazy
+      ? ['__', '__has_', '__promise_'].map((prefix) => pathOf(relation, prefix).join('.'))
+      : [];
+    // A client that sends `roleId` means `role`, even where the entity has no such property.
+    const hidden = keys
+      .filter(({ isVirtual }) => isVirtual)
+      .map(({ databaseName }) => databaseName);
+    for (const path of [...ids, ...lazy, ...hidden])
+      if (!properties.has(path))
+        properties.set(path, {
+          is: 'echo',
+          names: [...names, path],
+          target: lazy.includes(path) ? target : undefined,
+        });
+  }
+}
+
+/** The properties that show some columns. Of the relations that share one, `only` keeps to itself. */
+function namesOf(metadata: EntityMetadata, columns: readonly Column[], only?: Relation): string[] {
+  const isOne = ({ databaseName }: Column): boolean =>
+    columns.some((one) => one.databaseName === databaseName);
+  const relations = only
+    ? []
+    : metadata.relationsWithJoinColumns.filter(({ joinColumns }) => joinColumns.some(isOne));
+  const ids = metadata.relationIds.filter(({ relation }) => relations.includes(relation));
+  return [
+    ...[...metadata.nonVirtualColumns.filter(isOne), ...relations].map(
+      ({ propertyPath }) => propertyPath,
+    ),
+    ...ids.map(({ propertyName }) => propertyName),
+  ];
+}
+
+function keyOf(column: Column): Property['key'] {
+  if (!column.isPrimary) return undefined;
+  return column.isGenerated && column.generationStrategy !== 'uuid' ? 'counted' : 'given';
+}
