@@ -1,7 +1,7 @@
 import type { Predicate } from '../../conditions/predicate.js';
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import type { Entity } from '../entities/entity.js';
-import { Sql } from '../sql/sql.js';
+import { group, Sql } from '../sql/sql.js';
 import { Writer } from '../sql/write.js';
 
 const ALIAS = '"\0alias\0"';
@@ -33,7 +33,7 @@ export class Clause {
   textOfWrite(predicate: Predicate, usual?: string): string {
     if (this.sql.dialect !== 'mysql') return usual ?? this.text(predicate);
     if (usual && !/select/i.test(usual)) return usual;
-    return new MySqlWriteWriter(this.sql, this.entity).predicate(predicate, ALIAS);
+    return new MySqlWrite(this.sql, this.entity).text(predicate);
   }
 
   /** A text under an alias, or for `''` under the table's name, as a write has no alias. */
@@ -57,18 +57,24 @@ function shielded(text: string, { columns, relations }: EntityMetadata): string 
   );
 }
 
-/** MySQL lets a write read its own table only through a derived table that it has to materialise. */
-class MySqlWriteWriter extends Writer {
+/**
+ * MySQL judges each row after it has written those before, and lets a write read its own table only
+ * through a derived table. That is filled when first read, so each row that passes has to read it.
+ */
+class MySqlWrite {
   constructor(
-    sql: Sql,
+    private readonly sql: Sql,
     private readonly entity: Pick<Entity, 'metadata' | 'source'>,
-  ) {
-    super(sql);
-  }
+  ) {}
 
-  override predicate(predicate: Predicate, table: string): string {
-    const text = super.predicate(predicate, table);
-    if (table !== ALIAS || 'parts' in predicate || !this.readsOwnTable(text)) return text;
+  text(predicate: Predicate): string {
+    if (predicate.is === 'all')
+      return group(
+        'AND',
+        predicate.parts.map((part) => this.text(part)),
+      );
+    const text = new Writer(this.sql).predicate(predicate, ALIAS);
+    if (!this.readsWhatChanges(text)) return text;
     const { sql } = this;
     const { metadata } = this.entity;
     const keyOf = (row: string): string =>
@@ -83,19 +89,36 @@ class MySqlWriteWriter extends Writer {
       .replace(CONSTANT, (whole, bit?: string) => (bit ? `${bit} = (${truth})` : whole));
     const from = `${sql.table(metadata)} ${row} WHERE ${condition}`;
     const matching = `(SELECT DISTINCT ${keyOf(row)} FROM ${from}) ${sql.alias()}`;
-    return `(${keyOf(table)}) IN (SELECT * FROM ${matching})`;
+    return `(${keyOf(ALIAS)}) IN (SELECT * FROM ${matching})`;
   }
 
   /** By the text, so that a `Raw` and a virtual column count too. Any view may read the table. */
-  private readsOwnTable(text: string): boolean {
+  private readsWhatChanges(text: string): boolean {
     const { metadata, source } = this.entity;
     if (metadata.primaryColumns.length === 0 || !/select/i.test(text)) return false;
     const words = new Set(text.split(/[^\p{L}\p{N}_$]+/u));
     const isNamed = ({ tableName }: EntityMetadata): boolean =>
       /\W/.test(tableName) ? text.includes(tableName) : words.has(tableName);
     return (
-      isNamed(metadata) ||
+      changedWith(metadata, source.entityMetadatas).some(isNamed) ||
       source.entityMetadatas.some((other) => other.tableType === 'view' && isNamed(other))
     );
   }
+}
+
+/** A table, and those that foreign keys change along with it. */
+function changedWith(table: EntityMetadata, all: readonly EntityMetadata[]): EntityMetadata[] {
+  const changed = new Map([[table.tablePath, table]]);
+  for (let size = 0; size < changed.size;) {
+    size = changed.size;
+    for (const other of all) {
+      const acting = other.foreignKeys.filter(
+        ({ referencedTablePath, onDelete, onUpdate }) =>
+          changed.has(referencedTablePath) && /CASCADE|SET|DEFAULT/.test(`${onDelete} ${onUpdate}`),
+      );
+      // A row loses only its own links, unless their other side changes too.
+      if (acting.length > Number(other.isJunction)) changed.set(other.tablePath, other);
+    }
+  }
+  return [...changed.values()];
 }
