@@ -1,8 +1,9 @@
-import { describe, expect, it, beforeAll } from '@jest/globals';
-import { allowed, anyOf, where } from 'nestjs-can';
+import { beforeAll, describe, expect, it } from '@jest/globals';
+import { allOf, allowed, anyOf, noneOf, where } from 'nestjs-can';
+import { type EntityManager, In, IsNull, Not } from 'typeorm';
 import { type App, start } from '../support/app.js';
 import { databases } from '../support/databases.js';
-import { ENTITIES, Team } from './graph.js';
+import { ENTITIES, Folder, Team } from './graph.js';
 
 describe.each(databases)('on $name', (database) => {
   let app: App;
@@ -26,5 +27,55 @@ describe.each(databases)('on $name', (database) => {
     expect(await gate.allows('view', team)).toBe(false);
     team.parent = { code: 'middle' };
     expect(await gate.allows('view', team)).toBe(true);
+  });
+
+  /** The codes of the teams that a delete leaves. It is then undone. */
+  async function leftByDelete(rule: unknown, seed: (manager: EntityManager) => Promise<unknown>) {
+    const gate = app.gate.define('delete', () => rule as any).forUser({});
+    const runner = app.source.createQueryRunner();
+    await runner.startTransaction();
+    try {
+      await seed(runner.manager);
+      await runner.manager.delete(Team, await gate.where('delete', Team, { code: In(['a', 'b']) }));
+      return (await runner.manager.findBy(Team, { code: In(['a', 'b']) })).map(({ code }) => code);
+    } finally {
+      await runner.rollbackTransaction();
+      await runner.release();
+    }
+  }
+
+  it('judges a delete by the rows as they were, though deleting one unlinks the next', async () => {
+    const rule = anyOf(where({ level: 3 }), noneOf(where({ parent: { level: 3 } })));
+    const left = await leftByDelete(rule, async (manager) => {
+      await manager.insert(Team, { code: 'a', level: 3 });
+      await manager.insert(Team, { code: 'b', parent: { code: 'a' } });
+    });
+    expect(left).toEqual(['b']);
+  });
+
+  it('judges a delete by the rows as they were, though its foreign keys change another table', async () => {
+    const rule = noneOf(where({ visited: { team: Not(IsNull()) } }));
+    const left = await leftByDelete(rule, async (manager) => {
+      await manager.insert(Team, [{ code: 'a' }, { code: 'b' }]);
+      await manager.save(Folder, { id: 1, team: { code: 'a' }, guests: [{ code: 'b' }] });
+    });
+    expect(left).toEqual(['b']);
+  });
+
+  it('negates a check that a restriction has cut short elsewhere in the same rule', async () => {
+    const gate = app.gate
+      .define('lead', () => where({ level: 1 }))
+      .define('follow', () => where({ parent: allowed('lead') }))
+      .define('view', () =>
+        anyOf(allowed('follow'), allOf(noneOf(allowed('follow')), where({ level: 2 }))),
+      )
+      .forUser({});
+    const remove = app.gate.restrict(Team, (_user, ability) => ability !== 'lead');
+    try {
+      const found = await app.source.manager.findBy(Team, await gate.where('view', Team));
+      expect(found.map(({ code }) => code)).toEqual(['alone']);
+    } finally {
+      remove();
+    }
   });
 });

@@ -20,6 +20,7 @@ export interface NestedCheck {
   /** The ability, and then its further arguments. */
   readonly asked: readonly unknown[];
   readonly ruling: Ruling & { readonly predicate: RulePredicate };
+  readonly isUnderNone: boolean;
   /** Whether a restriction ended it before its rule was heard. */
   isCut: boolean;
 }

@@ -31,6 +31,8 @@ export class Composer {
   private readonly classes = new Map<Model, StoredTable>();
   /** The checks of a page share what they learn of tables, so they take turns at learning it. */
   private turn: Promise<unknown> | undefined;
+  /** From then on any check may rest on a rule that was not heard, and `noneOf` needs its own. */
+  private hasCut = false;
   private failure: { readonly error: unknown } | undefined;
 
   constructor(
@@ -186,14 +188,16 @@ export class Composer {
   private *check(asked: readonly unknown[], about: About, way: Way): Work<Ruling> {
     const known = about.checks.find(
       (one) =>
-        !(one.isCut && way.isUnderNone) &&
+        (one.isUnderNone || !way.isUnderNone || !this.hasCut) &&
         one.asked.length === asked.length &&
         one.asked.every((arg, at) => Object.is(arg, asked[at])),
     );
     if (!known) {
       const compose: Compose = (answer, source, inner) =>
         perform(this.compose(answer, source, about, inner));
-      return yield* runNested(this.host, this.mode, this.asker, about, asked, way, compose);
+      const ruling = yield* runNested(this.host, this.mode, this.asker, about, asked, way, compose);
+      this.hasCut ||= about.checks.some((one) => one.isCut);
+      return ruling;
     }
     const { predicate } = known.ruling;
     if (predicate.isOpen) way.assertHasMoved(predicate);

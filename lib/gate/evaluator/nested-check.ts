@@ -62,7 +62,7 @@ export function* runNested(
     steps,
     fault: undefined as string | undefined,
   };
-  const check: NestedCheck = { asked, ruling, isCut: false };
+  const check: NestedCheck = { asked, ruling, isUnderNone: way.isUnderNone, isCut: false };
   about.checks.push(check);
 
   let kept: Ruling | undefined;
