@@ -1,26 +1,11 @@
-// A page of a filtered list on PostgreSQL, in a database that is made and dropped here.
-import { TypeOrmModule } from '@nestjs/typeorm';
-import { DataSource } from 'typeorm';
+// A page of a filtered list on PostgreSQL.
 import { policyOf, Post, PostSchema } from './blog.js';
-import { contextOf, interleave, library, timed } from './support.js';
+import { onPostgres } from './postgres.js';
+import { interleave, timed } from './support.js';
 
 const PAGES = 100;
-const database = `nestjs_can_bench_${process.pid}`;
-const url = Object.assign(new URL(process.env.POSTGRES_URL), { pathname: `/${database}` }).href;
-const admin = await new DataSource({
-  type: 'postgres',
-  url: process.env.POSTGRES_URL,
-}).initialize();
-await admin.query(`CREATE DATABASE ${database}`);
 
-async function measure() {
-  const can = await library();
-  const app = await contextOf([
-    TypeOrmModule.forRoot({ type: 'postgres', url, entities: [PostSchema], synchronize: true }),
-    can.AuthorizationModule.forRoot({ policies: [policyOf(can)] }),
-  ]);
-  const gate = app.get(can.GateService);
-  const posts = app.get(DataSource).getRepository(Post);
+await onPostgres(PostSchema, policyOf, async (gate, posts) => {
   await posts.query(
     'INSERT INTO post SELECT n, n % 5000, n % 97 = 0 FROM generate_series(1, 1000000) n',
   );
@@ -38,7 +23,7 @@ async function measure() {
   const find = (where) => posts.find({ where, order: { id: 'DESC' }, take: 20 });
   const builder = () => posts.createQueryBuilder('post').orderBy('post.id', 'DESC').take(20);
 
-  const costs = await interleave(
+  return interleave(
     {
       handFind: pages((user) => find([{ published: true }, { authorId: user.id }])),
       where: pages(async (user) => find(await gate.forUser(user).where('view', Post))),
@@ -51,12 +36,4 @@ async function measure() {
     },
     { rounds: 41, warmUp: 8 },
   );
-  await app.close();
-  return costs;
-}
-
-const costs = await measure().finally(async () => {
-  await admin.query(`DROP DATABASE ${database} WITH (FORCE)`);
-  await admin.destroy();
 });
-process.send(costs);

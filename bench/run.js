@@ -1,4 +1,4 @@
-// npm run bench [-- checks routes lists growth]
+// npm run bench [-- checks routes lists tree growth]
 import { execSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
@@ -60,6 +60,17 @@ const SUITES = {
       cost.handBuilder,
     ),
   ],
+  tree: ({ check, page }) => [
+    row('A check up a tree of 100,000', check.ours, 'A recursive query by hand', check.hand),
+    row('The same, for who owns it all', check.owner, 'For who owns 20 folders', check.ours),
+    row(
+      'A page of that tree, `gate.scope`',
+      page.scope,
+      'A recursive query by hand, a builder',
+      page.handBuilder,
+    ),
+    row('The same, `gate.where`', page.where, 'The same in `Raw`, `find`', page.handFind),
+  ],
   growth: ({ policies, abilities, startup }) => [
     row('`can` among 1,000 policies', policies[1000], 'Among 10', policies[10]),
     row(
@@ -92,8 +103,8 @@ console.log(`${cpus().length} × ${cpus()[0].model}\n`);
 console.log('| Work | Cost | Beside | Its cost | Ratio |\n| --- | --- | --- | --- | --- |');
 console.log(`| **Node ${process.versions.node}** | | | | |`);
 for (const name of names) {
-  if (name === 'lists' && !process.env.POSTGRES_URL) {
-    console.log('| A page of a filtered list | Not run: set POSTGRES_URL | | | |');
+  if (['lists', 'tree'].includes(name) && !process.env.POSTGRES_URL) {
+    console.log(`| The suite '${name}' | Not run: set POSTGRES_URL | | | |`);
     continue;
   }
   const { first, stop } = await spawn(`${name}.js`);

@@ -1,28 +1,13 @@
 import { ConditionError } from './condition-error.js';
-import {
-  conjunction,
-  EVERYTHING,
-  isNothing,
-  join,
-  type Loop,
-  type LoopStep,
-  NOTHING,
-  partsOf,
-  type Predicate,
-  type RulePredicate,
-} from './predicate.js';
+import { type Loop, partsOf, type Predicate, type RulePredicate } from './predicate.js';
+import { split } from './split.js';
 
 /** Each step is a SELECT of its own in a recursive query. */
 const MOST_STEPS = 100;
 
-interface Split {
-  readonly base: Predicate;
-  readonly steps: readonly Omit<LoopStep, 'from'>[];
-}
-
 /** Gives each rule that reaches itself its loop. Every circle passes through one of `heads`. */
 export function findLoops(heads: ReadonlySet<RulePredicate>): void {
-  const reached = new Map([...heads].map((head) => [head, reachedFrom(head)]));
+  const reached = new Map([...heads].map((head) => [head, reachedFrom(head.where)]));
   for (const [head, below] of reached) {
     if (head.loop || !below.has(head)) continue;
     const members = [...heads].filter((other) => below.has(other) && reached.get(other)!.has(head));
@@ -31,8 +16,9 @@ export function findLoops(heads: ReadonlySet<RulePredicate>): void {
   }
 }
 
-function reachedFrom(rule: RulePredicate): Set<Predicate> {
-  const reached = new Set([rule.where]);
+/** A predicate, and all that it is made of. */
+export function reachedFrom(start: Predicate): Set<Predicate> {
+  const reached = new Set([start]);
   for (const predicate of reached) for (const part of partsOf(predicate)) reached.add(part);
   return reached;
 }
@@ -52,51 +38,25 @@ function loopOf(members: readonly RulePredicate[]): Loop {
     return recurring.get(predicate)!;
   };
 
-  const split = (predicate: Predicate): Split => {
-    if (!recurs(predicate)) return { base: predicate, steps: [] };
-    if (predicate.is === 'rule') {
-      const to = members.indexOf(predicate);
-      if (to < 0) return split(predicate.where);
-      return { base: NOTHING, steps: [{ to, guard: EVERYTHING, hops: [] }] };
-    }
-    if (predicate.is === 'related') {
-      const { base, steps } = split(predicate.where);
-      const { link } = predicate;
-      return {
-        base: isNothing(base) ? base : { ...predicate, where: base },
-        steps: steps.map(({ to, guard, hops }) => ({
-          to,
-          guard: EVERYTHING,
-          hops: [{ link, guard }, ...hops],
-        })),
-      };
-    }
-    if (predicate.is === 'any') {
-      const bases: Predicate[] = [];
-      const steps: Split['steps'][number][] = [];
-      for (const part of predicate.parts) {
-        const inner = split(part);
-        if (!isNothing(inner.base)) bases.push(inner.base);
-        if (steps.push(...inner.steps) > MOST_STEPS)
+  const splits = members.map(({ where }) =>
+    split(where, {
+      leadsOn(predicate) {
+        if (predicate.is === 'none' && recurs(predicate)) throw refuse(UNDER_NONE);
+        return recurs(predicate);
+      },
+      indexOf: (rule) => members.indexOf(rule),
+      choose([part, another]) {
+        if (!another) return part!;
+        throw refuse(
+          'reaches itself twice in one allOf() or where(), which no recursive query can follow. Keep one.',
+        );
+      },
+      count(steps) {
+        if (steps > MOST_STEPS)
           throw refuse(`reaches itself in more than ${MOST_STEPS} ways. Give it fewer.`);
-      }
-      return { base: join('any', bases), steps };
-    }
-    if (predicate.is !== 'all') throw refuse(UNDER_NONE);
-    const [part, another] = predicate.parts.filter(recurs);
-    if (another)
-      throw refuse(
-        'reaches itself twice in one allOf() or where(), which no recursive query can follow. Keep one.',
-      );
-    const others = predicate.parts.filter((one) => one !== part);
-    const { base, steps } = split(part!);
-    return {
-      base: isNothing(base) ? base : conjunction([...others, base]),
-      steps: steps.map((step) => ({ ...step, guard: conjunction([...others, step.guard]) })),
-    };
-  };
-
-  const splits = members.map(({ where }) => split(where));
+      },
+    }),
+  );
   const steps = splits.flatMap((one, from) => one.steps.map((step) => ({ ...step, from })));
   const staying = steps.filter(({ hops }) => hops.length === 0);
   for (const { from, to } of staying) {

@@ -40,6 +40,7 @@ export class Resolver {
     let found = resolved.get(predicate);
     if (!found) resolved.set(predicate, (found = this.rewrite(predicate, isNegated)));
     else if (this.open.has(found)) this.heads.add(found as RulePredicate);
+    else if (found.is === 'rule') this.shares = true;
     return found;
   }
 

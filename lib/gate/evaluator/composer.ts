@@ -20,7 +20,7 @@ import type { Result } from '../rules/rule.js';
 import { type About, NEEDS_RECORD } from './about.js';
 import { badCondition, grants, type Host, type Mode, resultOf } from './mode.js';
 import { type Compose, runNested } from './nested-check.js';
-import { constant, type Ruling, within } from './ruling.js';
+import { constant, type Ruling, underNegation } from './ruling.js';
 import { recordsAt, tableOfClass } from './stand-in.js';
 import { Way } from './way.js';
 
@@ -248,9 +248,9 @@ function outcomeOf(predicate: Predicate): boolean | undefined {
 
 /** Under `noneOf` only a rule's own no counts as no: any other would grant. */
 function assertNegatable(ruling: Ruling, source: string, way: Way): void {
-  for (const { predicate, fault } of within(ruling, true)) {
+  for (const [{ predicate, fault }, checks] of underNegation(ruling)) {
     if (predicate.is === 'rule' && predicate.isOpen)
-      throw new Error(`${way.chain(predicate.name)} ${UNDER_NONE}`);
+      throw new Error(`${way.ring(predicate, checks)} ${UNDER_NONE}`);
     if (!fault) continue;
     throw new Error(
       `${way.isNested ? way.chain() : source} cannot use noneOf() here, as ${fault}. That would grant. ` +

@@ -38,13 +38,14 @@ export function constant(source: string, result: Result): Ruling {
   return { source, is: 'other', predicate, parts: [], denial, fault };
 }
 
-/** A ruling and all that it rests on, each once. Restrictions are left out under a negation. */
-export function within(ruling: Ruling, isNegated: boolean): Set<Ruling> {
-  const all = new Set([ruling]);
-  for (const { parts, related = [] } of all) {
+/** All that a ruling rests on but restrictions: each once, with the checks that lead to it. */
+export function underNegation(ruling: Ruling): Map<Ruling, readonly string[]> {
+  const all = new Map<Ruling, readonly string[]>([[ruling, []]]);
+  for (const [{ parts, related = [] }, checks] of all) {
     for (const part of [...parts, ...related]) {
-      const isRestriction = part.predicate.is === 'rule' && part.predicate.isRestriction;
-      if (!(isNegated && isRestriction)) all.add(part);
+      const rule = part.predicate.is === 'rule' ? part.predicate : undefined;
+      if (rule?.isRestriction || all.has(part)) continue;
+      all.set(part, rule && part.steps ? [...checks, rule.name] : checks);
     }
   }
   return all;

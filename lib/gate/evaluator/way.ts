@@ -28,11 +28,17 @@ export class Way {
   }
 
   /** Such as `CommentPolicy.view → PostPolicy.view`. */
-  chain(...further: string[]): string {
-    const names = [...this.checks.map(({ rule }) => rule.name), ...further];
-    return (names.length > 12 ? [...names.slice(0, 6), '…', ...names.slice(-5)] : names).join(
-      ' → ',
+  chain(): string {
+    return arrows(this.checks.map(({ rule }) => rule.name));
+  }
+
+  /** From a rule on this way to here, and on through `further`, the last of which is that rule. */
+  ring(rule: RulePredicate, further: readonly string[]): string {
+    const from = Math.max(
+      0,
+      this.checks.findIndex((one) => one.rule === rule),
     );
+    return arrows([...this.checks.slice(from).map((one) => one.rule.name), ...further]);
   }
 
   get isNested(): boolean {
@@ -66,6 +72,10 @@ export class Way {
   /** Throws unless a relation lies between a rule on this way and here, where it is met again. */
   assertHasMoved(rule: RulePredicate): void {
     if (this.checks.find((one) => one.rule === rule)?.crossed !== this.crossed) return;
-    throw new Error(`${this.chain(rule.name)} ${IN_PLACE}`);
+    throw new Error(`${this.ring(rule, [rule.name])} ${IN_PLACE}`);
   }
+}
+
+function arrows(names: readonly string[]): string {
+  return (names.length > 12 ? [...names.slice(0, 6), '…', ...names.slice(-5)] : names).join(' → ');
 }

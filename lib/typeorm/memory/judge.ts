@@ -84,7 +84,9 @@ function crossesRelation(predicate: Predicate): boolean {
   return predicate.is !== 'column' || predicate.field.leadsBack;
 }
 
-function explain({ property, unloaded }: Doubt): string {
+function explain({ property: path, unloaded }: Doubt): string {
+  const names = path.split('.');
+  const property = names.length > 8 ? `${names[0]}.….${names.slice(-2).join('.')}` : path;
   return unloaded
     ? `'${property}' is not loaded. Load it with the record.`
     : `Only the database can be sure about '${property}'.`;

@@ -144,6 +144,15 @@ export function joinedOn({ near, far }: Pick<Hop, 'near' | 'far'>): string {
   return group('AND', pairs);
 }
 
+export function select(
+  columns: readonly string[],
+  tables: readonly string[],
+  conditions: readonly string[],
+): string {
+  const from = tables.length > 0 ? ` FROM ${tables.join(', ')}` : '';
+  return `SELECT ${columns.join(', ')}${from}${conditions.length > 0 ? ` WHERE ${conditions.join(' AND ')}` : ''}`;
+}
+
 export function group(operator: 'AND' | 'OR', parts: readonly string[]): string {
   if (parts.length === 0) return operator === 'AND' ? '1 = 1' : '0 = 1';
   if (parts.length === 1) return parts[0]!;

@@ -1,19 +1,26 @@
 import { match } from '../../conditions/match.js';
-import type { Predicate, RelatedPredicate, RulePredicate } from '../../conditions/predicate.js';
+import type {
+  Loop,
+  Predicate,
+  RelatedPredicate,
+  RulePredicate,
+} from '../../conditions/predicate.js';
 import type { Relation } from '../entities/columns.js';
+import { keyOf, leadsByKey, tableOf } from './edges.js';
 import { Recursion } from './recursion.js';
-import { keyOf, metadataOf, sharedIn } from './shared.js';
-import { group, joinedOn, negated, type Rows, SHORT_LIST, type Sql } from './sql.js';
+import { sharingOf } from './shared.js';
+import { group, joinedOn, negated, type Rows, select, SHORT_LIST, type Sql } from './sql.js';
 import { TestWriter } from './write-test.js';
 
-const MOST_PARTS = 200_000;
+/** How often shared rules may be written out. A database would take minutes to plan many more. */
+const MOST_PATHS = 1000;
 
 /** Writes predicates as SQL. Relations become subqueries, which neither repeat nor trim rows. */
 export class Writer {
   private readonly tests: TestWriter;
-  /** The shared rules that an enclosing WITH has named. */
-  private named: Map<RulePredicate, string> | undefined;
-  private left = MOST_PARTS;
+  /** By a row's alias, the rules whose answers it has as columns. */
+  private flags: Map<string, Map<RulePredicate, string>> | undefined;
+  private paths = 0;
 
   constructor(
     protected readonly sql: Sql,
@@ -26,8 +33,6 @@ export class Writer {
   /** `table` is an escaped alias, here and below. */
   predicate(predicate: Predicate, table: string): string {
     const { sql } = this;
-    if (--this.left < 0)
-      throw new Error(`The rule comes to more than ${MOST_PARTS} conditions in SQL. Simplify it.`);
     switch (predicate.is) {
       case 'column':
         return this.tests.test(
@@ -65,43 +70,67 @@ export class Writer {
 
   private rule(rule: RulePredicate, table: string): string {
     const { sql, rows } = this;
+    const flag = this.flags?.get(table)?.get(rule);
+    if (flag) return `${table}.${flag} = 1`;
+    if (++this.paths > MOST_PATHS) throw tooManyPaths(rule);
     if (table === rows?.held) return this.predicate(rule.where, table);
-    const name = this.named?.get(rule);
-    if (name) return `(${keyOf(sql, rule, table).join(', ')}) IN (SELECT * FROM ${name})`;
-    const shared = this.named ? [] : sharedIn(rule, rows !== undefined);
-    return shared.length > 0 ? this.withShared(rule, shared, table) : this.body(rule, table);
+    const sharing = sql.dialect === 'other' ? undefined : sharingOf(rule, rows !== undefined);
+    if (sharing && 'layers' in sharing && !this.flags?.has(table))
+      return this.layered(rule, sharing.layers, table);
+    return this.body(rule, table, sharing && 'walk' in sharing ? sharing.walk : rule.loop);
   }
 
-  private body(rule: RulePredicate, table: string): string {
-    if (!rule.loop) return this.predicate(rule.where, table);
-    return this.recursion(rule).holds(keyOf(this.sql, rule, table), this.rows);
+  private body(rule: RulePredicate, table: string, loop = rule.loop): string {
+    return loop
+      ? this.walk(rule, loop, keyOf(this.sql, rule, table))
+      : this.predicate(rule.where, table);
   }
 
-  private recursion(rule: RulePredicate): Recursion {
-    return new Recursion(this.sql, rule, (predicate, table, rows) =>
-      this.about(rows, () => this.predicate(predicate, table)),
+  private walk(rule: RulePredicate, loop: Loop, key: readonly string[]): string {
+    if ((this.paths += loop.steps.length) > MOST_PATHS) throw tooManyPaths(rule);
+    const recursion = new Recursion(this.sql, rule, loop, (predicate, row, rows) =>
+      this.about(rows, () => this.predicate(predicate, row)),
     );
+    return recursion.holds(key, this.rows);
   }
 
-  /** Each shared rule once, as the keys of the rows for which it holds. */
-  private withShared(rule: RulePredicate, shared: readonly RulePredicate[], table: string): string {
-    const { sql } = this;
-    const keysOf = (one: RulePredicate): string => {
-      const row = sql.alias();
-      const from = `${sql.table(metadataOf(one))} ${row}`;
-      return `SELECT ${keyOf(sql, one, row).join(', ')} FROM ${from} WHERE ${this.body(one, row)}`;
-    };
-    const named = (this.named = new Map<RulePredicate, string>());
-    const query = this.about(undefined, () => {
-      const definitions = shared.map((one) => {
-        const keys = keysOf(one);
-        named.set(one, sql.alias());
-        return `${named.get(one)} AS (${keys})`;
-      });
-      return `WITH ${definitions.join(', ')} ${keysOf(rule)}`;
-    });
-    this.named = undefined;
-    return `(${keyOf(sql, rule, table).join(', ')}) IN (SELECT * FROM (${query}) ${sql.alias()})`;
+  /** Each layer adds columns to the one before. LIMIT keeps a database from merging them again. */
+  private layered(
+    rule: RulePredicate,
+    layers: readonly (readonly RulePredicate[])[],
+    table: string,
+  ): string {
+    const { sql, rows } = this;
+    const row = sql.alias();
+    const [key, outer] = [keyOf(sql, rule, row), keyOf(sql, rule, table)];
+    const stored = tableOf(sql, rule, row);
+    const filter = rows
+      ? [`(${key.join(', ')}) IN (${select(outer, rows.tables, rows.conditions)})`]
+      : [];
+    const flags = new Map<RulePredicate, string>();
+    (this.flags ??= new Map()).set(row, flags);
+
+    let from = stored;
+    const query = this.about(
+      rows && { tables: [stored], conditions: filter, count: rows.count },
+      () => {
+        const definitions = layers.map((layer, at) => {
+          const columns = layer.map((one) => {
+            const [holds, flag] = [this.rule(one, row), sql.alias()];
+            flags.set(one, flag);
+            return `CASE WHEN ${holds} THEN 1 ELSE 0 END AS ${flag}`;
+          });
+          const [name, added] = [
+            sql.alias(),
+            select([`${row}.*`, ...columns], [from], at === 0 ? filter : []),
+          ];
+          from = `${name} ${row}`;
+          return `${name} AS (${added} LIMIT ${Number.MAX_SAFE_INTEGER} OFFSET 0)`;
+        });
+        return `WITH ${definitions.join(', ')} ${select(key, [from], [this.body(rule, row)])}`;
+      },
+    );
+    return `(${outer.join(', ')}) IN (SELECT * FROM (${query}) ${sql.alias()})`;
   }
 
   private about(rows: Rows | undefined, write: () => string): string {
@@ -117,6 +146,18 @@ export class Writer {
     const { relation } = link!;
     const target = sql.alias();
     const hops = sql.hops(relation, owner, target);
+    // A walk joins the related row itself, so its foreign key is enough to start from.
+    const [present, rule, more] = where.is === 'all' ? where.parts : [];
+    if (
+      rule?.is === 'rule' &&
+      rule.loop &&
+      !more &&
+      hops.length === 1 &&
+      leadsByKey(link!, present!, rule) &&
+      !sharingOf(rule, this.rows !== undefined)
+    )
+      return this.walk(rule, rule.loop, hops[0].near);
+
     const tables = hops.map(({ table }) => table);
     const ons = hops.map(joinedOn);
     const visible = sql.visible(relation, target);
@@ -163,5 +204,12 @@ function hasCollation(relation: Relation): boolean {
     : relation.inverseRelation!;
   return [...joinColumns, ...inverseJoinColumns].some(
     (column) => column.collation !== column.referencedColumn!.collation,
+  );
+}
+
+function tooManyPaths({ name }: RulePredicate): Error {
+  return new Error(
+    `${name} and the rules beside it are reached by more than ${MOST_PATHS} paths that SQL cannot share. ` +
+      'Have each allOf() use only one allowed() that leads further, and negate only the whole.',
   );
 }
