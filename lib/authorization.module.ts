@@ -18,6 +18,7 @@ import { RouteBindings } from './binding/route-bindings.js';
 import { GateService } from './gate/asking/gate.service.js';
 import { CanGuard, ENFORCER } from './routes/declare/can.guard.js';
 import { assertKnownOptions } from './support/messages.js';
+import { watching } from './typeorm/origin/watch.js';
 
 const OPTIONS = Symbol('AuthorizationOptions');
 
@@ -73,11 +74,14 @@ export class AuthorizationModule implements NestModule {
           // A factory, because handlers must be wired up before Nest registers the routes.
           provide: Authorization,
           inject: [OPTIONS, ModulesContainer, ApplicationConfig],
-          useFactory: (
+          useFactory: async (
             given: AuthorizationOptions,
             modules: ModulesContainer,
             config: ApplicationConfig,
-          ) => new Authorization(given, policies, modules, config),
+          ) => {
+            await watching;
+            return new Authorization(given, policies, modules, config);
+          },
         },
         ...parts.map(([provide, part]) => ({
           provide,

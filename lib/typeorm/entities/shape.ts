@@ -117,7 +117,7 @@ export class Shape {
   }
 
   /** A record as it is before TypeORM loads anything into it. */
-  private blank(): object {
+  blank(): object {
     return (this.unloaded ??= this.metadata.create(undefined, {
       fromDeserializer: true,
     }) as object);

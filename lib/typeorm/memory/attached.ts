@@ -2,6 +2,7 @@ import type { Link } from '../../conditions/field.js';
 import { isThenable } from '../../support/maybe-promise.js';
 import { isKeyed, isRecord, keepsKey, mayHideKey } from '../origin/identity.js';
 import { originOf, pathOf, type Provenance, valueAt } from '../origin/provenance.js';
+import { hasUnwatchedPast } from '../origin/watch.js';
 import type { Holder, Standing } from './holder.js';
 
 /** What a record holds under a relation, as far as it counts. */
@@ -40,7 +41,8 @@ export function attachedTo(holder: Holder, link: Link, showsKey: boolean): Attac
     if (showsKey && (isAsBefore || standing === 'new' || (isCopy && link.startsNull)))
       return undefined;
     // A copy does not tell whether its null was loaded.
-    if (isCopy && (showsKey || mayHideKey(relation))) return either();
+    if (isCopy && (showsKey || mayHideKey(relation) || hasUnwatchedPast(holder.shape.source)))
+      return either();
   }
   if (link.losesRecords && value !== null) {
     const isLost = holder.pass.readings.pick(record, `${path}.lost`, 2) === 1;

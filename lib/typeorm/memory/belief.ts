@@ -13,6 +13,7 @@ import {
   mayHideKey,
 } from '../origin/identity.js';
 import { filledIn, originOf, type Provenance, valueAt } from '../origin/provenance.js';
+import { hasUnwatchedPast } from '../origin/watch.js';
 import { attachedTo } from './attached.js';
 import type { Holder, Pass, Standing } from './holder.js';
 import { countOf, relativesOf } from './relatives.js';
@@ -91,6 +92,7 @@ export class Belief implements Holder {
     const isMask = field.mask !== undefined && isDeepStrictEqual(value, field.mask);
     if (isMask && !origin?.load?.named.has(path)) return UNSURE;
     if (value === null && filledIn.get(record)?.has(path)) return this.either(field, value);
+    if (!origin && this.mayBeMadeUp(field, value)) return this.either(field, value);
     if (!origin) return this.parent && !column.isPrimary ? this.changedTo(field, value) : value;
 
     if (!origin.holds(path, value)) {
@@ -99,6 +101,14 @@ export class Belief implements Holder {
     }
     if (origin.untrue?.has(path)) return UNSURE;
     return origin.hasLoaded(column) ? value : this.either(field, value);
+  }
+
+  /** Whether it may be a class's initial value, or `save`'s NULL, from before TypeORM was watched. */
+  private mayBeMadeUp({ column, path }: Field, value: unknown): boolean {
+    const { shape } = this;
+    if (column!.isPrimary || !hasUnwatchedPast(shape.source)) return false;
+    // An initial value may differ each time, as a date does.
+    return value === null || valueAt(shape.blank(), path) !== undefined;
   }
 
   private isAsLoaded({ column }: Field, value: unknown): boolean {

@@ -1,6 +1,8 @@
 import type { EntityMetadata, SelectQueryBuilder } from '../../conditions/typeorm.types.js';
 import { isObject } from '../../support/maybe-promise.js';
 import type { Relation } from '../entities/columns.js';
+import type { QueryRunner } from '../entities/primary.js';
+import { noteLock } from './locks.js';
 import {
   type Arrival,
   type Load,
@@ -35,7 +37,10 @@ const listening = new WeakSet<EntityMetadata>();
  * Reads what a builder is about to load, and gives the function that notes it on each record.
  * A record alone shows neither a partial `select` nor a join that left rows out.
  */
-export function noteLoad(builder: Builder): (records: readonly unknown[]) => void {
+export function noteLoad(
+  builder: Builder,
+  runner: QueryRunner,
+): (records: readonly unknown[]) => void {
   const { mainAlias, aliases, relationLoadStrategy } = builder.expressionMap;
   if (!mainAlias?.hasMetadata) return () => {};
   const involved = aliases.filter(({ hasMetadata }) => hasMetadata).map(({ metadata }) => metadata);
@@ -49,12 +54,27 @@ export function noteLoad(builder: Builder): (records: readonly unknown[]) => voi
   const arrival = { isJoined: false, isWhole: !findOptions.select };
   const relations = new Map(queried.map(({ propertyPath }) => [propertyPath, arrival]));
   const level = levelOf(builder, mainAlias.name, mainAlias.metadata, relations);
+  const lock = noteLock(builder, runner);
+  // A query of its own takes no lock, so it may have followed a foreign key as it used to be.
+  const stale = lock ? queried.filter(hasHiddenKey).map(({ propertyPath }) => propertyPath) : [];
   return (records) => {
-    for (const record of records) stamp(record, level);
+    for (const record of records) {
+      stamp(record, level, lock);
+      const origin = stale.length > 0 && originOf(record as object);
+      if (origin) origin.untrue = new Set([...(origin.untrue ?? []), ...stale]);
+    }
   };
 }
 
-function stamp(record: unknown, { metadata, load, joined }: Level): void {
+function hasHiddenKey({ isWithJoinColumn, joinColumns }: Relation): boolean {
+  return isWithJoinColumn && joinColumns.some(({ isVirtual }) => isVirtual);
+}
+
+function stamp(
+  record: unknown,
+  { metadata, load, joined }: Level,
+  lock: ReturnType<typeof noteLock>,
+): void {
   if (!isObject(record)) return;
   const early = originOf(record);
   // A listener has put a record from another query here.
@@ -65,11 +85,12 @@ function stamp(record: unknown, { metadata, load, joined }: Level): void {
     .filter((path) => load.relations.get(path)?.isJoined !== false);
   if (rewritten?.length) origin.untrue = new Set(rewritten);
   setOrigin(record, origin);
+  lock?.(record);
 
   for (const [path, level] of joined) {
     const related = valueAt(record, path);
     if (Array.isArray(related)) noteList(related, record, path.join('.'));
-    for (const one of Array.isArray(related) ? related : [related]) stamp(one, level);
+    for (const one of Array.isArray(related) ? related : [related]) stamp(one, level, lock);
   }
 }
 

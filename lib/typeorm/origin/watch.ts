@@ -6,44 +6,70 @@ import type {
   SelectQueryBuilder,
 } from '../../conditions/typeorm.types.js';
 import { isObject } from '../../support/maybe-promise.js';
+import { isTypeOrm } from '../entities/brands.js';
 import type { Relation } from '../entities/columns.js';
+import type { QueryRunner } from '../entities/primary.js';
 import { noteLoad } from './note-load.js';
 import { noteSave } from './note-save.js';
 import { originOf } from './provenance.js';
 
-const watched = new WeakSet<object>();
+type Methods = Record<string, (...args: unknown[]) => Promise<unknown>>;
 
-/** Has TypeORM note where records come from, in this data source and in every other. */
+const wrappers = new WeakMap<object, Set<string>>();
+/** The data sources that have been watched since before they could load anything. */
+const watchedThroughout = new WeakSet<object>();
+
+/**
+ * Watches the TypeORM that is installed, from the moment that the library is imported: an app may
+ * load a record before the library meets its data source. Never rejects.
+ */
+export const watching: Promise<void> = import('typeorm')
+  .then(({ DataSource, EntityManager, SelectQueryBuilder }) => {
+    watchRecords(SelectQueryBuilder.prototype, EntityManager.prototype);
+    wrap(DataSource.prototype, 'buildMetadatas', (source) => () => {
+      watch(source as DataSource);
+      watchedThroughout.add(source as DataSource);
+    });
+  })
+  // TypeORM is an optional peer. If it is there and unfit, `watch` says so.
+  .catch(() => {});
+
+/** Whether a record without a provenance may still be one that this data source has loaded or saved. */
+export function hasUnwatchedPast(source: DataSource): boolean {
+  return !watchedThroughout.has(source) && source.options.type !== 'mongodb';
+}
+
+/** Has TypeORM note where records come from, in this data source and in every other of its copy. */
 export function watch(source: DataSource): void {
-  // The same for each copy of TypeORM, whatever an app derives from DataSource.
-  const type = source.relationLoader.constructor;
-  if (watched.has(type) || source.options.type === 'mongodb') return;
-
-  wrap(source.createQueryBuilder(), 'executeEntitiesAndRawResults', (builder) => {
-    const note = noteLoad(builder as SelectQueryBuilder<object>);
-    return (result) => note((result as { entities: unknown[] }).entities);
-  });
-  wrap(source.manager, 'save', (manager, args) => noteSave(manager as EntityManager, args));
-  for (const name of ['softRemove', 'recover']) {
-    // These make up NULLs too, but write no other column.
-    wrap(source.manager, name, (manager, args) => void noteSave(manager as EntityManager, args));
-  }
+  if (source.options.type === 'mongodb') return;
+  watchRecords(source.createQueryBuilder(), source.manager);
   wrap(source.relationLoader, 'load', (_loader, [relation, owner, , builder]) => (related) => {
     const { isLazy, isOneToMany, isManyToMany } = relation as Relation;
     if (!isLazy || builder || !isObject(owner)) return;
     const value = isOneToMany || isManyToMany ? related : ((related as unknown[])[0] ?? null);
     originOf(owner)?.receive(relation as Relation, value);
   });
-  watched.add(type);
 }
 
-/** Runs `before` ahead of an asynchronous method, and what that gives on its result. */
+function watchRecords(anyBuilder: object, anyManager: object): void {
+  wrap(anyBuilder, 'executeEntitiesAndRawResults', (builder, [runner]) => {
+    const note = noteLoad(builder as SelectQueryBuilder<object>, runner as QueryRunner);
+    return (result) => note((result as { entities: unknown[] }).entities);
+  });
+  const saving = (manager: unknown, args: unknown[]): (() => void) | undefined =>
+    isTypeOrm(manager, 'MongoEntityManager') ? undefined : noteSave(manager as EntityManager, args);
+  wrap(anyManager, 'save', saving);
+  // These make up NULLs too, but write no other column.
+  for (const name of ['softRemove', 'recover'])
+    wrap(anyManager, name, (manager, args) => void saving(manager, args));
+}
+
+/** Runs `before` ahead of an asynchronous method, and what that gives on its result. Takes a prototype too. */
 function wrap(
   instance: object,
   name: string,
   before: (self: unknown, args: unknown[]) => ((result: unknown) => void) | undefined,
 ): void {
-  type Methods = Record<string, (...args: unknown[]) => Promise<unknown>>;
   const method = (instance as Methods)[name];
   if (typeof method !== 'function') {
     throw new Error(
@@ -53,8 +79,13 @@ function wrap(
   }
 
   // The class that declares it, as some drivers have a subclass of their own.
-  let prototype = Object.getPrototypeOf(instance) as Methods;
+  let prototype = Object.hasOwn(instance, 'constructor')
+    ? (instance as Methods)
+    : (Object.getPrototypeOf(instance) as Methods);
   while (!Object.hasOwn(prototype, name)) prototype = Object.getPrototypeOf(prototype) as Methods;
+  const wrapped = wrappers.get(prototype) ?? new Set();
+  if (wrapped.has(name)) return;
+  wrappers.set(prototype, wrapped.add(name));
   const original = prototype[name]!;
   prototype[name] = function (this: unknown, ...args): Promise<unknown> {
     const after = before(this, args);

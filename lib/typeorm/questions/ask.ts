@@ -2,6 +2,7 @@ import type { RowQuestion } from '../memory/judge.js';
 import { isUnchanged } from './as-stored.js';
 import { type Branch, intoQueries, type RowLookup } from './branches.js';
 import { type Cell, inquire, type Inquiry } from './inquiry.js';
+import { withLockedRows } from './locked.js';
 import { type Found, select } from './select.js';
 
 /** One inquiry on its way to an answer. */
@@ -30,10 +31,14 @@ export async function ask(questions: readonly RowQuestion[]): Promise<boolean[]>
       errands.push(errandOf(questions[index]!, index, inquiry, given));
     }
   };
-  for (const [index, question] of questions.entries()) {
+  let inquired: (boolean | Inquiry[])[] = [];
+  for (const question of questions) {
     const found = inquire(question, false);
-    open(index, found instanceof Promise ? await found : found);
+    inquired.push(found instanceof Promise ? await found : found);
   }
+  if (questions.some(({ manager }) => manager.queryRunner))
+    inquired = await withLockedRows(questions, inquired);
+  for (const [index, found] of inquired.entries()) open(index, found);
 
   while (errands.length > 0) {
     const queries = intoQueries(errands.filter(({ index }) => answers[index]));
@@ -46,6 +51,9 @@ export async function ask(questions: readonly RowQuestion[]): Promise<boolean[]>
         if (differing.length > 0)
           errands.push(errandOf(questions[index]!, index, inquiry, [...given, ...differing]));
         else if (!row && inquiry.isUnknown) unsaved.add(index);
+        // The locked row is newer than the snapshot.
+        else if (!row && inquiry.isCurrent && errand.key)
+          errands.push(errandOf(questions[index]!, index, { ...inquiry, isMoved: true }, given));
         else if (!row?.holds) answers[index] = false;
       }
     }
@@ -76,7 +84,7 @@ function errandOf(
         ? { is: 'held', shape, key, mayBeNew: isLoose, cells: given, isMetAgain, where }
         : where,
     selected: cells.filter((cell) => !given.includes(cell)).map(([field]) => field),
-    mustExist: !isUnknown,
+    mustExist: !isUnknown && !inquiry.isCurrent,
   };
 }
 

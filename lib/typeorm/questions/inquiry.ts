@@ -49,6 +49,10 @@ export interface Inquiry {
   /** Those of them that are known to have changed. */
   readonly changed: readonly Cell[];
   readonly metAgain: readonly Field[];
+  /** The columns of the row itself that `where` reads. */
+  readonly read: ReadonlySet<Field>;
+  /** Whether `cells` has all of those as they are now, which the transaction's snapshot may not. */
+  readonly isCurrent?: boolean;
 }
 
 /** The answer to a question, or all that must hold for a yes. `isNew`: no row has its key. */
@@ -77,6 +81,7 @@ export function inquire(
       cells,
       changed: changedOf(root, read, cells),
       metAgain,
+      read,
     });
   });
   if (readings.pending) return readings.wait().then(() => inquire(question, isNew));
@@ -151,14 +156,16 @@ function cellsOf(row: Holder, fields: Iterable<Field>): Cell[] {
   for (const field of fields) {
     const held = row.held(field);
     if (held === undefined || held === UNSURE || cells.some(([other]) => other === field)) continue;
-    // The key names the row, and a geometry loads in another form than it is selected in.
-    const isSkipped =
-      field.column!.isPrimary ||
-      field.column!.spatialFeatureType ||
-      /^(geo|point|polygon|linestring|multi)/.test(field.type);
-    if (!isSkipped || row.changed?.has(field)) cells.push([field, held]);
+    if (isCompared(field) || row.changed?.has(field)) cells.push([field, held]);
   }
   return cells;
+}
+
+/** The key names the row, and a geometry loads in another form than it is selected in. */
+export function isCompared({ column, type }: Field): boolean {
+  const isSpatial =
+    column!.spatialFeatureType || /^(geo|point|polygon|linestring|multi)/.test(type);
+  return !column!.isPrimary && !isSpatial;
 }
 
 function changedOf(row: Holder, read: ReadonlySet<Field>, cells: readonly Cell[]): Cell[] {

@@ -16,7 +16,7 @@ export interface Found {
 type Row = Record<string, unknown>;
 
 /** TypeORM 0.3 takes one more argument. */
-const NATIVE = [{}] as unknown as [];
+export const NATIVE = [{}] as unknown as [];
 
 // SQLite takes 500 terms in one union.
 const MOST_TERMS = 500;

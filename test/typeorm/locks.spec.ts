@@ -1,0 +1,122 @@
+import { beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
+import { anyOf, allowed, Policy, where } from 'nestjs-can';
+import { Column, Entity, type EntityManager, ManyToOne, PrimaryColumn } from 'typeorm';
+import { type App, start } from '../support/app.js';
+import { ann, bob } from '../support/blog.js';
+import { databases, isMySql, sqljs } from '../support/databases.js';
+import { entities, Member, seedTeam, Team } from '../support/teams.js';
+
+/** Its foreign keys have no property. */
+@Entity()
+class Task {
+  @PrimaryColumn() id: number;
+  @Column({ default: true, select: false }) open: boolean;
+  @ManyToOne(() => Team) team: Team;
+  @ManyToOne(() => Task) parent: Task;
+}
+
+@Policy(Task)
+class TaskPolicy {
+  view(user) {
+    return where<Task>({ team: { members: { userId: user.id } } });
+  }
+  update() {
+    return where<Task>({ open: true });
+  }
+  reach() {
+    return anyOf(where<Task>({ team: { id: 1 } }), where<Task>({ parent: allowed('reach') }));
+  }
+}
+
+const lock = { mode: 'pessimistic_write' } as const;
+
+describe.each(databases.filter((one) => one !== sqljs))('a locked row on $name', (database) => {
+  let app: App;
+  beforeAll(async () => {
+    app = await start({
+      database,
+      entities: [...entities, Task],
+      authorization: { policies: [TaskPolicy], strict: true },
+      async seed({ manager }) {
+        await seedTeam(manager, 'main', ann);
+        await manager.insert(Member, { teamId: 2, userId: bob.id });
+      },
+    });
+  });
+  beforeEach(async () => {
+    const { manager } = app.source;
+    await manager.query('UPDATE task SET ' + app.source.driver.escape('parentId') + ' = NULL');
+    await manager.query('DELETE FROM task');
+    await manager.insert(Task, { id: 1, team: { id: 1 } });
+    await manager.insert(Task, { id: 2, team: { id: 2 }, parent: { id: 1 } });
+  });
+
+  /** Works in a transaction that has read something before another connection made a change. */
+  const after = <T>(
+    change: (other: EntityManager) => Promise<unknown>,
+    work: (own) => Promise<T>,
+  ) =>
+    app.source.transaction(async (manager) => {
+      await manager.count(Team);
+      await change(app.source.manager);
+      return work(manager);
+    });
+  const move = (other: EntityManager) => other.update(Task, 1, { team: { id: 2 } });
+  const viewers = (options: object) => async (manager: EntityManager) => {
+    const task = await manager.findOneOrFail(Task, { where: { id: 1 }, lock, ...options });
+    const gate = app.gate.using(manager);
+    return [
+      await gate.forUser(ann).allows('view', task),
+      await gate.forUser(bob).allows('view', task),
+    ];
+  };
+
+  it.each([
+    {},
+    { lock: { mode: 'pessimistic_read' } },
+    { select: { id: true } },
+    { relations: { team: { members: true } }, relationLoadStrategy: 'query' },
+  ])('is judged by its foreign key as it is now: %j', async (options) => {
+    expect(await after(move, viewers(options))).toEqual([false, true]);
+  });
+
+  it('is judged by the columns that were not loaded, in a page and in a chain', async () => {
+    const change = (other) => other.update(Task, 2, { open: false, parent: null });
+    const maps = await after(change, async (manager) => {
+      const tasks = await manager.find(Task, { lock, order: { id: 'ASC' } });
+      return app.gate.forUser(ann).using(manager).abilities(['update', 'reach'], tasks);
+    });
+    expect(maps).toEqual([
+      { update: true, reach: true },
+      { update: false, reach: false },
+    ]);
+  });
+
+  it('may be newer than the transaction', async () => {
+    const insert = (other) => other.insert(Task, { id: 3, team: { id: 2 } });
+    expect(await after(insert, viewers({ where: { id: 3 } }))).toEqual([false, true]);
+  });
+
+  if (!isMySql(database)) return;
+  it('is the only one that a check locks, and only in its own transaction', async () => {
+    const runner = app.source.createQueryRunner();
+    const gate = app.gate.forUser(ann).using(runner.manager);
+    const take = (id: number) =>
+      app.source.transaction((other) =>
+        other.findOneOrFail(Task, { where: { id }, lock: { ...lock, onLocked: 'nowait' } }),
+      );
+    try {
+      await runner.startTransaction();
+      const task = await runner.manager.findOneOrFail(Task, { where: { id: 2 }, lock });
+      expect(await gate.allows('reach', task)).toBe(true);
+      expect(await take(1)).toMatchObject({ id: 1 });
+      await runner.commitTransaction();
+
+      await runner.startTransaction();
+      expect(await gate.allows('reach', task)).toBe(true);
+      expect(await take(2)).toMatchObject({ id: 2 });
+    } finally {
+      await runner.rollbackTransaction().finally(() => runner.release());
+    }
+  });
+});
