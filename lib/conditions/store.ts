@@ -66,6 +66,8 @@ export interface Site {
   readonly manager: object | undefined;
   /** With several tables: how to choose one, as a sentence. */
   readonly ambiguity?: string;
+  /** Whether each of them is asked what memory cannot settle. They must then agree. */
+  readonly asksAll?: boolean;
 }
 
 /** Gives the rows of a table that a list may hold. */

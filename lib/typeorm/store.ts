@@ -13,7 +13,7 @@ import { kindOf, quoteAll } from '../support/messages.js';
 import { isTypeOrm } from './entities/brands.js';
 import { Entities } from './entities/entities.js';
 import type { Entity } from './entities/entity.js';
-import { Managers } from './entities/managers.js';
+import { Managers, strayRecord } from './entities/managers.js';
 import { guardFilter } from './fields/guard-filter.js';
 import { EntityOutline } from './fields/outline.js';
 import { EntityOutlines } from './fields/outlines.js';
@@ -78,7 +78,11 @@ export class TypeOrmStore implements Store {
         const beside = entities.nearestIn(entity.source, named);
         this.assertOfModel(entity, record, named, beside ? [beside] : []);
       }
-      return { tables: [this.tableOf(entity)], manager };
+      const own = managers.strayed(record, found, origin);
+      if (!own) return { tables: [this.tableOf(entity)], manager };
+      // Nothing tells a replica, whose primary should answer, from another tenant's database.
+      const tables = [this.tableOf(entity), this.tableOf(own)];
+      return { tables, manager, ambiguity: strayRecord(own), asksAll: true };
     });
   }
 
@@ -157,6 +161,9 @@ export class TypeOrmStore implements Store {
       if (candidates.length === 0) candidates = entities.nearest(named);
       else this.assertOfModel(candidates[0]!, record, named, entities.nearest(named));
     }
+    const model = candidates[0]?.model ?? named ?? type;
+    const own = model && this.managers.loadedAs(record, model);
+    if (own) return this.tableOf(own).site;
     if (candidates.length === 0) return NOWHERE;
     if (candidates.length === 1) return this.tableOf(candidates[0]!).site;
     const tables = candidates.map((entity) => this.tableOf(entity));

@@ -314,10 +314,14 @@ describe.each(databases)('on $name', (database) => {
 
     it('is checked in memory, but never asked about in a guessed one', async () => {
       const { app, archive } = await twoForums();
-      const post = await archive.manager.findOneByOrFail(Post, { id: 1 });
+      const loaded = await archive.manager.findOneByOrFail(Post, { id: 1 });
+      expect(await viewing(app, { teamId: asked(8) }).allows('view', loaded)).toBe(true);
+      // A copy does not show where it came from.
+      const copyOf = (record: Post) => Object.assign(new Post(), record);
+      const post = copyOf(loaded);
       expect(viewing(app, { teamId: 8 }).can('view', post)).toBe(true);
       expect(viewing(app, { teamId: 7 }).can('view', post)).toBe(false);
-      const open = await archive.manager.findOneByOrFail(Post, { id: 2 });
+      const open = copyOf(await archive.manager.findOneByOrFail(Post, { id: 2 }));
       const byCase = () => viewing(app, { status: Like('OPEN') }).can('view', open);
       if (database.name === 'sql.js') expect(byCase()).toBe(true);
       else expect(byCase).toThrow('Post is in several data sources');

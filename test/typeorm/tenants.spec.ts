@@ -1,7 +1,7 @@
 import { Agent } from 'node:http';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { Controller, Get, Headers, Param } from '@nestjs/common';
-import { Can, GateService, ParamBinding, recordOf } from 'nestjs-can';
+import { Can, GateService, ParamBinding, recordOf, where } from 'nestjs-can';
 import { AbstractLogger, DataSource } from 'typeorm';
 import { type App, platforms, type Setup, start } from '../support/app.js';
 import { ann, bob } from '../support/blog.js';
@@ -256,6 +256,75 @@ describe('getManager beside a main database', () => {
     await expect(serve(tenants, { ...main, controllers: [WrongController] })).rejects.toThrow(
       /composite primary key/,
     );
+  });
+});
+
+describe('a record from another data source than the main one', () => {
+  const tenants = new Tenants(sqljs);
+  afterAll(() => tenants.close());
+  // Ann is a member in the main database and in acme's, and Bob in bolt's.
+  const beside = (authorization = {}) =>
+    start({
+      entities,
+      seed: ({ manager }) => seedTeam(manager, 'main', ann),
+      authorization: { policies: [DocPolicy], strict: true, ...authorization },
+    });
+  const docOf = async (name: string) =>
+    (await tenants.sourceOf(name)!).manager.findOneByOrFail(Doc, { id: 1 });
+
+  it('is asked about in its own, unless using chooses', async () => {
+    const { gate, queries, source } = await beside();
+    const [acme, bolt] = [await docOf('acme'), await docOf('bolt')];
+    expect(await gate.forUser(ann).allows('update', bolt)).toBe(false);
+    expect(await gate.forUser(bob).allows('update', bolt)).toBe(true);
+    expect(await gate.forUser(ann).abilities(['update'], [acme, bolt])).toEqual([
+      { update: true },
+      { update: false },
+    ]);
+    expect(queries).toEqual([]);
+    expect(await gate.forUser(ann).using(source).allows('update', bolt)).toBe(true);
+  });
+
+  it("has an answer only if getManager's agrees with its own, as a replica does", async () => {
+    const { gate } = await beside({ getManager: () => 'default' });
+    const [acme, bolt] = [await docOf('acme'), await docOf('bolt')];
+    const problem = /another data source than getManager gave.* gate\.using\(/;
+    await expect(gate.forUser(ann).allows('update', bolt)).rejects.toThrow(problem);
+    await expect(gate.forUser(bob).abilities(['update'], [bolt])).rejects.toThrow(problem);
+    await expect(gate.forUser(ann).authorizeChanges('view', bolt, { title: '' })).rejects.toThrow(
+      problem,
+    );
+    expect(gate.forUser(ann).can('view', bolt)).toBe(true);
+    expect(await gate.forUser(ann).allows('update', acme)).toBe(true);
+    expect(await gate.forUser(bob).allows('update', acme)).toBe(false);
+  });
+});
+
+describe('getManager and a class that is no entity', () => {
+  const tenants = new Tenants(sqljs);
+  afterAll(() => tenants.close());
+  class Draft {
+    ownerId = ann.id;
+  }
+  const gates = { own: (user) => where({ ownerId: user.id }) };
+
+  it('is not asked for a check on its record, as in a job', async () => {
+    const { gate } = await serve(tenants, { authorization: { gates } });
+    const source = await tenants.sourceOf('acme')!;
+    expect(await gate.forUser(ann).using(source).allows('own', new Draft())).toBe(true);
+    expect(gate.forUser(bob).can('own', new Draft())).toBe(false);
+  });
+
+  it('has recordOf say to name the entity', async () => {
+    @Controller()
+    class DraftsController {
+      @Get(':id')
+      @Can('own', recordOf(Draft, 'id'))
+      show() {}
+    }
+    const app = await serve(tenants, { controllers: [DraftsController], authorization: { gates } });
+    await get(app, ann, 'acme', '/1').expect(500);
+    expect(app.logs.error[0]).toMatch('If it is a domain class, name its entity in its place');
   });
 });
 

@@ -170,12 +170,18 @@ export class RecordMode implements Mode {
       };
       outcomes.push(outcomeOf(ruling));
     }
+    if (site?.asksAll && this.ask) {
+      const answers = outcomes.map(async (one) =>
+        typeof one === 'object' ? this.askAbout(one, source) : one,
+      );
+      outcomes.splice(0, outcomes.length, ...(yield* settled(Promise.all(answers))));
+    }
     const outcome = agreed(outcomes, site?.ambiguity);
     if (outcome === undefined) return null;
     const isMet =
       typeof outcome === 'boolean' ? outcome : yield* settled(this.askAbout(outcome, source));
 
-    const mayAsk = this.waits && check.showsDenial && outcomes.length === 1;
+    const mayAsk = this.waits && check.showsDenial && (outcomes.length === 1 || site?.asksAll);
     const known = new Map<Ruling, MaybePromise<boolean | undefined>>([[ruling, isMet]]);
     const holds: Holds = (part) => {
       if (!known.has(part)) {

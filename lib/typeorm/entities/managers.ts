@@ -9,6 +9,7 @@ import type {
 } from '../../conditions/typeorm.types.js';
 import { abandon, andThen, isObject, type MaybePromise } from '../../support/maybe-promise.js';
 import { kindOf, quote, quoteAll } from '../../support/messages.js';
+import { originOf } from '../origin/provenance.js';
 import { isTypeOrm } from './brands.js';
 import type { Entities } from './entities.js';
 import type { Entity } from './entity.js';
@@ -78,6 +79,11 @@ export class Managers {
     const pinned = record && this.entities.pinOf(record);
     if (pinned) return { entity: pinned, manager: pinned.source.manager };
     if (!this.getManager) return undefined;
+    if (record) {
+      // A schema's class counts as an entity only once a data source that has it is known.
+      this.loadedAs(record, model);
+      if (!this.entities.isDeclared(model)) return undefined;
+    }
     const answer = this.getManager(origin?.context, model);
     return andThen(answer, (given) => {
       const found = this.accept(given, model);
@@ -100,6 +106,19 @@ export class Managers {
       'gate.can() cannot wait for getManager, which is asynchronous. ' +
         'Use await gate.allows(), or gate.using(manager).can().',
     );
+  }
+
+  /** The model's entity in the data source that has loaded or saved the record, if one has. */
+  loadedAs(record: object, model: Model): Entity | undefined {
+    const metadata = originOf(record)?.metadata;
+    return metadata && this.entities.nearestIn(sourceOf(metadata), model);
+  }
+
+  /** The record's own entity, if `getManager` has placed it in another data source. */
+  strayed(record: object, place: Place, origin: Origin | undefined): Entity | undefined {
+    if (place.manager === origin?.manager || this.entities.pinOf(record)) return undefined;
+    const own = this.loadedAs(record, place.entity.model);
+    return own?.source === place.entity.source ? undefined : own;
   }
 
   private accept(given: unknown, model: Model): Place | undefined {
@@ -148,6 +167,14 @@ export class Managers {
     if (!this.awaited.has(context)) this.awaited.set(context, new Map());
     this.awaited.get(context)!.set(model, entity);
   }
+}
+
+/** What to do about a record that `getManager` has placed in another data source. */
+export function strayRecord({ model }: Entity): string {
+  return (
+    `This ${nameOf(model)} is from another data source than getManager gave. ` +
+    'Have getManager give that one, or choose with gate.using().'
+  );
 }
 
 /** The data source of a manager, a builder or an entity's metadata, which TypeORM 0.3 calls its connection. */

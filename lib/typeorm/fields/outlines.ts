@@ -6,7 +6,7 @@ import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
 import type { Entities } from '../entities/entities.js';
 import type { Entity } from '../entities/entity.js';
-import { type Managers, sourceOf } from '../entities/managers.js';
+import { type Managers, sourceOf, strayRecord } from '../entities/managers.js';
 import { originOf } from '../origin/provenance.js';
 import { type EntityTable, PLAIN } from '../tables.js';
 import { draftOf } from './drafter.js';
@@ -61,6 +61,8 @@ export class EntityOutlines implements Outlines {
     const { entities } = this;
     if (!this.isEntity(model)) return undefined;
     const place = await this.managers.locate(model, origin, record);
+    const strayed = place && record && this.managers.strayed(record, place, origin);
+    if (strayed) throw new Error(strayRecord(strayed));
     const known =
       place?.entity ?? (record && (entities.originOf(record) ?? this.ofRecord(record)?.entity));
     const candidates = known ? [known] : entities.nearest(model);

@@ -9,6 +9,10 @@ import type { Managers } from '../entities/managers.js';
 import { EntityFinder } from './entity-finder.js';
 import { ParentLink } from './parent-link.js';
 
+/** It fits `recordOf`, `@AuthorizeResource` and a parameter alike, whose options differ. */
+export const NAME_THE_ENTITY =
+  'If it is a domain class, name its entity in its place, and both in @Policy([…]).';
+
 /** A model, and its entity if a data source has it at startup. */
 export interface EntityTarget extends Target {
   readonly entity: Entity | undefined;
@@ -58,7 +62,7 @@ export class EntityLookup implements Lookup {
       if (place && nameOf(place.entity.model) === nameOf(target.model))
         return (this.finders.get(place.entity) ?? this.make(place.entity)).through(place.manager);
       throw new Error(
-        `${nameOf(target.model)} is no entity of the data source that getManager gave. Add it there, or find the record with bindings.bind().`,
+        `${nameOf(target.model)} is no entity of the data source that getManager gave. ${NAME_THE_ENTITY} Otherwise add it there, or find the record with bindings.bind().`,
       );
     });
   }

@@ -6,7 +6,7 @@ import { decoratedClasses, isTypeOrm } from '../entities/brands.js';
 import type { Entities } from '../entities/entities.js';
 import type { Entity } from '../entities/entity.js';
 import type { Managers } from '../entities/managers.js';
-import { EntityLookup, type EntityTarget } from './entity-lookup.js';
+import { EntityLookup, type EntityTarget, NAME_THE_ENTITY } from './entity-lookup.js';
 import { areLinked } from './parent-link.js';
 import { isPathFrom, relationsAlong } from './relation-path.js';
 
@@ -107,7 +107,7 @@ function entityOf(
   if (all.length === 0) {
     throw new Error(
       `${name} is no entity of a connected TypeORM data source. Add it to the entities of TypeOrmModule, ` +
-        'name the entity with the option entity, or find the record with bindings.bind().',
+        `or find the record with bindings.bind(). ${NAME_THE_ENTITY}`,
     );
   }
   const [entity, another] = all.filter(

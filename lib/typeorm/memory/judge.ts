@@ -6,6 +6,7 @@ import type { Question, Unsettled } from '../../conditions/store.js';
 import { PlainRow } from '../../conditions/subject.js';
 import type { EntityManager } from '../../conditions/typeorm.types.js';
 import type { Entity } from '../entities/entity.js';
+import { sourceOf } from '../entities/managers.js';
 import { Shape } from '../entities/shape.js';
 import { believe } from './belief.js';
 import type { Holder, Pass } from './holder.js';
@@ -47,7 +48,8 @@ export function judge(
   if (metadata.primaryColumns.length === 0)
     return unaskable(reason, `${nameOf(model)} has no primary key`);
   if (source.options.type === 'mongodb') return unaskable(reason, 'MongoDB takes no SQL');
-  const question: RowQuestion = { entity, predicate, record, manager: manager ?? source.manager };
+  if (!manager || sourceOf(manager) !== source) manager = source.manager;
+  const question: RowQuestion = { entity, predicate, record, manager };
   return { reason, question };
 }
 
