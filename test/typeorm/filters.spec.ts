@@ -129,6 +129,30 @@ describe.each(databases)('a filter on $name', (database) => {
     expect(statuses.size).toBe(2);
   });
 
+  it('is a 400 for text that is no number or no boolean', async () => {
+    for (const id of ['abc', '1abc', '', '1e999', In(['1', 'x'])])
+      await expectRefusal({ id }, 'cannot hold that value');
+    await expectRefusal({ author: { id: 'abc' } }, 'cannot hold that value');
+    await expectRefusal({ published: 'maybe' }, 'Give it one of type boolean');
+  });
+
+  it.each([true, false])(
+    "reads '%s' as that boolean, in a find and in a write",
+    async (published) => {
+      const expected = idsOf(await posts().findBy({ published, authorId: ann.id }));
+      expect(expected).toHaveLength(1);
+      expect(await filtered({ published: String(published) })).toEqual(expected);
+      expect(await filtered({ published: Not(String(!published)) })).toEqual(expected);
+      const { affected } = await posts().update(await mine({ published: String(published) }), {
+        published,
+      });
+      expect(affected).toBe(
+        await posts().count({ where: { published, authorId: ann.id }, withDeleted: true }),
+      );
+      expect(await filtered({ published })).toEqual(expected);
+    },
+  );
+
   if (database.name === 'PostgreSQL') {
     it('is a 400 for a value on which PostgreSQL would fail', async () => {
       for (const filter of [

@@ -4,6 +4,7 @@ import { isObject } from '../../support/maybe-promise.js';
 import { isDate } from '../../support/values.js';
 
 const BOOLEAN = /^\s*(t(r(ue?)?)?|f(a(l(se?)?)?)?|y(es?)?|no?|on|off?|[01])\s*$/i;
+const TRUE = /^\s*([ty1]|on)/i;
 const INTEGER = /^\s*[+-]?\d{1,30}\s*$/;
 const NUMBER = /^\s*[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d{1,3})?|nan|inf(inity)?)\s*$/i;
 const UUID = /^(?:(?:[\da-f]{4}-?){7}[\da-f]{4}|\{(?:[\da-f]{4}-?){7}[\da-f]{4}\})$/i;
@@ -13,10 +14,20 @@ const DAY = /^\s*(\d{4})(?:[-/.](\d\d?)[-/.](\d\d?)|(\d\d)(\d\d))(?:[T ]?(\d.*))
 const NAMED_DAY = /^\s*(now|today|tomorrow|yesterday|epoch|-?infinity)\s*$/i;
 const BITS: Partial<Record<string, bigint>> = { smallint: 15n, integer: 31n };
 
-/** Refuses a value of a filter on which the statement would fail, as a client may have sent it. */
-export function assertReadable(value: unknown, field: Field, at: string): void {
-  if (value === null || isReadable(value, field)) return;
-  throw new ConditionError(at, `cannot hold that value. Give it one of type ${field.type}.`);
+/**
+ * A filter's value as every database reads it alike. Refuses one that the statement would fail on
+ * or misread, as a client may have sent it.
+ */
+export function readable(value: unknown, field: Field, at: string): unknown {
+  if (value === null) return value;
+  const { kind, type, column } = field;
+  if (!isReadable(value, field)) {
+    const name = kind === 'boolean' ? kind : type;
+    throw new ConditionError(at, `cannot hold that value. Give it one of type ${name}.`);
+  }
+  // MySQL reads 'true' as 0, and SQLite as text that equals no boolean.
+  const isWord = kind === 'boolean' && typeof value === 'string' && !column!.isArray;
+  return isWord ? TRUE.test(value) : value;
 }
 
 /** PostgreSQL has LIKE only for text and bytes. */
@@ -26,14 +37,21 @@ export function assertTakesPattern({ dialect, kind, type }: Field, at: string): 
 }
 
 function isReadable(value: unknown, { dialect, kind, type, column }: Field): boolean {
-  if (dialect !== 'postgres' && dialect !== 'mysql') return true;
   if (column!.isArray) return true;
   if (isObject(value) && !isDate(value)) return true;
   const text = String(value as string);
   if (kind === 'date' || kind === 'instant') {
+    if (dialect !== 'postgres' && dialect !== 'mysql') return true;
     return isDate(value) || (dialect === 'mysql' && typeof value !== 'string') || isDay(text);
   }
-  if (dialect === 'mysql') return true;
+  if (kind === 'other' && /^(real|float[48]?)$/.test(type)) kind = 'double';
+  if (dialect !== 'postgres') {
+    // These compare any number with any other, a boolean too, but read other text as 0 or fail on it.
+    if (!/^(integer|decimal|double|boolean)$/.test(kind)) return true;
+    if (typeof value !== 'string') return !isDate(value);
+    if (kind === 'boolean') return BOOLEAN.test(text);
+    return NUMBER.test(text) && Number.isFinite(Number(text));
+  }
   switch (kind) {
     case 'integer': {
       const half = 2n ** (BITS[type] ?? 63n);

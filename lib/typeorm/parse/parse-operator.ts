@@ -10,7 +10,7 @@ import { toDatabase } from '../entities/columns.js';
 import { needsText } from '../entities/shape.js';
 import { withinEnum } from './enums.js';
 import type { FilterReading } from './filter.js';
-import { assertEnclosed, assertReadable, assertTakesPattern } from './filter-value.js';
+import { assertEnclosed, assertTakesPattern, readable } from './filter-value.js';
 import { foreignHint } from './nested.js';
 
 export const COMPARISONS = new Map<string, Comparison>([
@@ -166,8 +166,7 @@ function parseValue(input: unknown, spot: Spot, isOfType = true): unknown {
   }
   if (value === null || isParameter(value)) {
     if (filter && typeof value === 'string') filter.spend('characters', value.length);
-    if (filter && isOfType) assertReadable(value, field, at);
-    return value;
+    return filter && isOfType ? readable(value, field, at) : value;
   }
 
   const holdsObjects = field.kind === 'json' || field.kind === 'other' || field.column?.isArray;
