@@ -135,7 +135,7 @@ export class Composer {
       related.push(...(isShared ? yield* this.inTurn(work) : yield* work));
     }
     const fault = notes.fault ?? (notes.foreign?.trim() || undefined);
-    return { ...leaf, predicate, fault, related: notes.holes && related };
+    return { ...leaf, predicate, fault, foreign: notes.foreign, related: notes.holes && related };
   }
 
   private *fill(

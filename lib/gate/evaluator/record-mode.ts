@@ -25,7 +25,15 @@ import {
   resultOf,
   type Tracer,
 } from './mode.js';
-import { denialOfRuling, HIDDEN, type Holds, isComposed, type Ruling, stepsOf } from './ruling.js';
+import {
+  denialOfRuling,
+  foreignIn,
+  HIDDEN,
+  type Holds,
+  isComposed,
+  type Ruling,
+  stepsOf,
+} from './ruling.js';
 import { Way } from './way.js';
 
 type Ask = (question: Question) => Promise<boolean>;
@@ -179,7 +187,9 @@ export class RecordMode implements Mode {
     const outcome = agreed(outcomes, site?.ambiguity);
     if (outcome === undefined) return null;
     const isMet =
-      typeof outcome === 'boolean' ? outcome : yield* settled(this.askAbout(outcome, source));
+      typeof outcome === 'boolean'
+        ? outcome
+        : yield* settled(this.askAbout(outcome, source, outcome.question ? '' : foreignIn(ruling)));
 
     const mayAsk = this.waits && check.showsDenial && (outcomes.length === 1 || site?.asksAll);
     const known = new Map<Ruling, MaybePromise<boolean | undefined>>([[ruling, isMet]]);
@@ -204,8 +214,12 @@ export class RecordMode implements Mode {
 
   private askAbout({ reason, question }: Unsettled, source: string, hint = ''): Promise<boolean> {
     if (this.ask && question) return this.ask(question);
-    const alternative = question ? ' Use await gate.allows() to have the database asked.' : hint;
-    throw new Undecidable(`${source} cannot be checked in memory. ${reason}${alternative}`);
+    const alternative = question ? ' Use await gate.allows() to have the database asked.' : '';
+    // Another ORM's operator reads as a relation that is not loaded, so that reason is likely false.
+    const likelier = hint && !question ? `${hint} If it is a property of the record:` : '';
+    throw new Undecidable(
+      `${source} cannot be checked in memory.${likelier} ${reason}${alternative}`,
+    );
   }
 
   private learntBy(check: Asked): Learnt {

@@ -21,6 +21,8 @@ export interface Ruling {
   readonly fallback?: Decision;
   /** Why its no is not a rule's own, and so must not be turned into a yes. */
   fault?: string;
+  /** Why it seems to be written for another ORM. */
+  readonly foreign?: string;
   /** For a nested check: the steps that ran. */
   readonly steps?: readonly { source: string; result: Result; ruling?: Ruling }[];
 }
@@ -49,6 +51,11 @@ export function underNegation(ruling: Ruling): Map<Ruling, readonly string[]> {
     }
   }
   return all;
+}
+
+/** Why a part of a ruling seems to be written for another ORM, if one does. */
+export function foreignIn(ruling: Ruling): string | undefined {
+  return [...underNegation(ruling).keys()].find(({ foreign }) => foreign)?.foreign;
 }
 
 /** The denial of a ruling that has failed, or `false` if it has none of its own. */

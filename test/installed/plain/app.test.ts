@@ -19,6 +19,7 @@ import {
   ParamBinding,
   Policy,
   RouteBindings,
+  where,
 } from 'nestjs-can';
 import { permissionTable } from 'nestjs-can/testing';
 
@@ -118,4 +119,7 @@ export function mistakes(bindings: RouteBindings): void {
   Policy(7);
   // @ts-expect-error A binding is a function.
   bindings.bind('post', 'posts');
+  where<PostRow>({ author: 'ann' });
+  // @ts-expect-error A condition names only the model's properties, without TypeORM too.
+  where<PostRow>({ autor: 'ann' });
 }
