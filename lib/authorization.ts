@@ -99,6 +99,7 @@ export class Authorization implements OnModuleInit, OnApplicationBootstrap, OnAp
     const setup = {
       lookups: store.lookups,
       policies: rules.policies,
+      restrictions: rules.restrictions,
       doubts,
       bindings: this.bindings,
       scopeBindings: options.scopeBindings ?? false,

@@ -46,7 +46,15 @@ export class Binder {
 
   /** The binding for a key that is in no parameter. `label` stands for its name in messages. */
   detached(label: string, wish: Wish): Binding {
-    return this.bind(label, wish)!;
+    const { scopeBindings, bindings, lookups } = this.setup;
+    const binding = this.bind(label, wish)!;
+    if (!scopeBindings || wish.options.parent !== undefined) return binding;
+    const beside = this.addresses
+      ?.flatMap(({ host, path }) => [...host, ...path])
+      .findLast(
+        (name) => this.wishes.has(name) || bindings.explicit.has(name) || lookups.named(name),
+      );
+    return { ...binding, beside };
   }
 
   /** Whether anything so far has needed a parameter's record. */

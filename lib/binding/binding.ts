@@ -33,4 +33,6 @@ export interface Binding {
   readonly outer?: readonly string[];
   /** A subdomain that `scopeBindings` could not make its parent. */
   readonly unlinked?: string;
+  /** Its key is not in the URL, so `scopeBindings` does not put it under this bound parameter. */
+  readonly beside?: string;
 }

@@ -14,6 +14,10 @@ export interface Models {
     /** Whether each of two models has a policy, and not the same. */
     differ(a: Model, b: Model): boolean;
   };
+  readonly restrictions: {
+    /** Whether `a` has a restriction that `b` lacks. */
+    exceed(a: Model, b: Model): boolean;
+  };
   readonly doubts: Doubts;
 }
 
@@ -24,7 +28,7 @@ export interface Models {
 export function takenAs(
   binding: Binding,
   { type, isTaken, isPiped, options: { entity } }: Wish,
-  { lookups, policies, doubts }: Models,
+  { lookups, policies, restrictions, doubts }: Models,
 ): Binding {
   const { param, source } = binding;
   const given = entity ?? (isPiped ? undefined : type);
@@ -51,8 +55,19 @@ export function takenAs(
       if (!isByFunction) return;
       // A cache may give one row to several routes. A model with a policy is never displaced.
       const earlier = lookups.adopted(record);
-      if (earlier && policies.forModel(earlier)) assertIs(earlier);
-      else assertIs(lookups.adopt(record, model));
+      const stays = earlier && (policies.forModel(earlier) || isSubmodel(earlier, model));
+      if (stays) assertIs(earlier);
+      // It has one model at a time, and an earlier request may still be under way.
+      if (
+        earlier &&
+        (restrictions.exceed(model, earlier) || (!stays && restrictions.exceed(earlier, model)))
+      ) {
+        throw new Error(
+          `${quote(param)} is taken as ${nameOf(model)}, but the same object has been bound as ${nameOf(earlier)}, which has other restrictions. ` +
+            'Have the function return a copy.',
+        );
+      }
+      if (!stays) assertIs(lookups.adopt(record, model));
     } else if (!entity) {
       assertIs(own);
       if (isTaken && isByFunction && lookups.isEntity(own) && !areRelated(own, model))

@@ -24,8 +24,6 @@ export interface LookupKey {
   readonly members: readonly string[] | undefined;
   /** Whether text shows another value than the column holds. */
   readonly transforms: boolean;
-  /** The names of the primary key, unless this is part of it. */
-  readonly inPlaceOf: readonly string[];
 }
 
 /** One call's way to a record. */
@@ -43,6 +41,8 @@ export interface Lookup {
   readonly options: LookupOptions;
   /** Absent if no database has the model at startup. */
   readonly key: LookupKey | undefined;
+  /** The names of the primary key, even if no database has the model at startup. */
+  primaryKey(): string[];
   /** The models that its records may be of. */
   models(): Model[];
   search(context: ExecutionContext): MaybePromise<Search>;

@@ -122,6 +122,26 @@ describe('a plain row from a function', () => {
   });
 
   it.each([
+    ['/typed/1', 404, '/receipt/1'],
+    ['/receipt/1', 200, '/typed/1'],
+  ])('never changes its restrictions either: %s first', async (first, status, second) => {
+    const shared = { tenant: 'zeta' };
+    const own = await start({
+      controllers: [Rows],
+      authorization: {
+        policies: [DocPolicy],
+        gates: { own: () => true, view: () => true },
+        bindings: { row: () => shared, doc: () => null },
+      },
+      configure: (nest) => nest.get(GateService).restrict(Invoice, () => where({ tenant: 'acme' })),
+    });
+    await own.as(ann).get(first).expect(status);
+    await own.as(ann).get(second).expect(500);
+    expect(own.logs.error[0]).toMatch(/has been bound as .* other restrictions.* return a copy/);
+    await own.as(ann).get(first).expect(status);
+  });
+
+  it.each([
     ['with', [InvoicePolicy]],
     ['without', []],
   ])('is held to the restrictions of a model %s a policy', async (_, policies) => {

@@ -66,6 +66,11 @@ export class Restrictions {
     return this.of(model).length > 0;
   }
 
+  /** Whether `a` has a restriction that `b` lacks. */
+  exceed(a: Model, b: Model): boolean {
+    return this.of(a).some((one) => !this.of(b).includes(one));
+  }
+
   refusesGuests(model: Model): boolean {
     return this.of(model).some(({ allowGuest }) => !allowGuest);
   }

@@ -1,11 +1,12 @@
 import { entityType } from '../../binding/binder.js';
 import type { Binding } from '../../binding/binding.js';
+import { routeKeyOf } from '../../binding/route-key.decorator.js';
 import { areRelated, notConverted } from '../../binding/taken-as.js';
 import { isModel, nameOf } from '../../conditions/model.js';
 import { missingRecord } from '../../gate/rules/policy-rules.js';
 import { RECORD_ABILITIES } from '../../gate/rules/subjects.js';
 import { isSameName, quote } from '../../support/messages.js';
-import { describe } from '../declare/describe.js';
+import { describe, FROM_REQUEST } from '../declare/describe.js';
 import { isRecordOf } from '../declare/record-of.js';
 import type { PlanContext, PlannedCheck } from './plan-check.js';
 import type { Check } from './resource.js';
@@ -67,7 +68,13 @@ function namedTwice({ params, binder }: PlanContext): string[] {
     );
 }
 
-function unscoped({ param, unlinked }: Binding): string[] {
+function unscoped({ param, unlinked, beside }: Binding): string[] {
+  if (beside !== undefined) {
+    return [
+      `scopeBindings does not tie the record of ${param} to ${quote(beside)}, so it may belong to another. ` +
+        `Give recordOf() the option parent: ${quote(beside)}, or parent: false if it need not belong to it.`,
+    ];
+  }
   if (unlinked === undefined) return [];
   return [
     `scopeBindings cannot tie ${quote(param)} to the subdomain ${quote(unlinked)}, as no relation links them or a function finds ${quote(param)}, ` +
@@ -104,15 +111,26 @@ function otherKey(check: Check, { args }: PlannedCheck, { taken }: PlanContext):
   if (!check.record && !check.args.some(isRecordOf)) return [];
   return args.flatMap(({ binding }) => {
     if (!binding || typeof binding.source === 'function' || taken.includes(binding)) return [];
-    const { key, options, target } = binding.source;
-    if (!key || options.key !== undefined) return [];
+    const { options, target } = binding.source;
+    const key = routeKeyOf(target.model);
+    if (key === undefined || options.key !== undefined) return [];
+    const primary = binding.source.primaryKey();
+    if (primary.includes(key)) return [];
     const name = nameOf(target.model);
     const param = binding.param.split('.').at(-1)!;
-    if (!key.inPlaceOf.some((one) => isSameName(param, one) || isSameName(param, name + one)))
-      return [];
+    const isUnnamed = binding.param === FROM_REQUEST;
+    const isLikeKey = primary.some(
+      (one) => isSameName(param, one) || isSameName(param, name + one),
+    );
+    if (!isUnnamed && !isLikeKey) return [];
+    const cause = isUnnamed ? `${FROM_REQUEST} may give` : `${quote(binding.param)} is named like`;
+    const withKey = `{ key: ${quote(primary[0] ?? key)} }`;
+    const fix = check.record
+      ? `bindings.model(${quote(binding.param)}, ${name}, ${withKey}), or take the record with ParamBinding`
+      : `the option key of recordOf() or ParamBinding, as in ${withKey}`;
     return [
-      `${describe(check)} finds its record by ${quote(key.name)}, the @RouteKey() of ${name}, but ${quote(binding.param)} ` +
-        `is named like its primary key. Say which the handler goes by, with the option key of recordOf() or ParamBinding.`,
+      `${describe(check)} finds its record by ${quote(key)}, the @RouteKey() of ${name}, but ${cause} ` +
+        `its primary key. Say which the handler goes by, with ${fix}.`,
     ];
   });
 }

@@ -2,7 +2,7 @@ import type { ExecutionContext } from '@nestjs/common';
 import type { Lookup, LookupKey, LookupOptions, Search, Target } from '../../conditions/lookup.js';
 import { isSubmodel, type Model, nameOf } from '../../conditions/model.js';
 import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
-import { decoratedClasses } from '../entities/brands.js';
+import { decoratedClasses, decoratedKey } from '../entities/brands.js';
 import type { Entities } from '../entities/entities.js';
 import type { Entity } from '../entities/entity.js';
 import type { Managers } from '../entities/managers.js';
@@ -37,15 +37,15 @@ export class EntityLookup implements Lookup {
   get key(): LookupKey | undefined {
     if (!this.known) return undefined;
     const { kind, transforms, column } = this.known.key.field;
-    const primary = column!.isPrimary ? [] : this.known.entity.metadata.primaryColumns;
-    const inPlaceOf = primary.map(({ propertyPath }) => propertyPath);
-    return {
-      name: column!.propertyPath,
-      kind,
-      members: column!.enum?.map(String),
-      transforms,
-      inPlaceOf,
-    };
+    return { name: column!.propertyPath, kind, members: column!.enum?.map(String), transforms };
+  }
+
+  primaryKey(): string[] {
+    const { model, entity } = this.target;
+    if (entity) return entity.metadata.primaryColumns.map(({ propertyPath }) => propertyPath);
+    const declared = decoratedKey(model);
+    // A schema shows its columns only to a data source.
+    return declared.length > 0 ? declared : ['id'];
   }
 
   models(): Model[] {
