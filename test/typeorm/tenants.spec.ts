@@ -1,6 +1,6 @@
 import { Agent } from 'node:http';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
-import { Controller, Get, Headers, Param } from '@nestjs/common';
+import { Controller, Get, Headers, Param, UnauthorizedException } from '@nestjs/common';
 import { Can, GateService, ParamBinding, recordOf, where } from 'nestjs-can';
 import { AbstractLogger, DataSource } from 'typeorm';
 import { type App, platforms, type Setup, start } from '../support/app.js';
@@ -297,6 +297,22 @@ describe('a record from another data source than the main one', () => {
     expect(gate.forUser(ann).can('view', bolt)).toBe(true);
     expect(await gate.forUser(ann).allows('update', acme)).toBe(true);
     expect(await gate.forUser(bob).allows('update', acme)).toBe(false);
+  });
+});
+
+describe("getManager that goes by the user's tenant", () => {
+  const tenants = new Tenants(sqljs);
+  afterAll(() => tenants.close());
+
+  it('answers 401 to a guest on a list without @Can', async () => {
+    const getManager = (context) => {
+      const user = context?.switchToHttp().getRequest().user;
+      if (context && !user) throw new UnauthorizedException();
+      return tenants.sourceOf(user?.tenant);
+    };
+    const app = await serve(tenants, { authorization: { getManager } });
+    await get(app, null, 'acme', '/docs').expect(401);
+    await get(app, { ...ann, tenant: 'acme' }, 'acme', '/docs').expect([['acme', true]]);
   });
 });
 
