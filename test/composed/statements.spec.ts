@@ -78,4 +78,30 @@ describe.each(databases)('on $name', (database) => {
       remove();
     }
   });
+
+  it('plans a rule that needs dozens of relations at once', async () => {
+    const parts = Array.from({ length: 12 }, (_, at) =>
+      where({ children: { parent: { level: Not(at + 5) } } }),
+    );
+    const gate = app.gate.define('view', () => allOf(...parts)).forUser({});
+    const builder = app.source.createQueryBuilder(Team, 'team').maxExecutionTime(20_000);
+    expect(await (await gate.scope('view', builder)).getMany()).toMatchObject([{ code: 'top' }]);
+  });
+
+  it('refuses a rule that comes to more than 50 recursive queries, before any query', async () => {
+    const parts = (length: number) => Array.from({ length }, (_, at) => allowed('under', at + 2));
+    const gate = app.gate
+      .define('under', (_user, _team, level: number) =>
+        anyOf(where({ level }), where({ parent: allowed('under', level) })),
+      )
+      .define('view', (_user, _team, length: number) => noneOf(...parts(length)))
+      .forUser({});
+    app.queries.length = 0;
+    await expect(gate.where('view', Team, null, 51)).rejects.toThrow(
+      'more than 50 recursive queries',
+    );
+    expect(app.queries).toEqual([]);
+    const found = await app.source.manager.findBy(Team, await gate.where('view', Team, null, 50));
+    expect(found).toMatchObject([{ code: 'top' }]);
+  });
 });
