@@ -151,6 +151,15 @@ describe('a composed rule that has no sure meaning', () => {
         allOf(up(`a${at - 1}`), where({ docs: { folder: allowed(`a${at - 2}`) } }));
       t.define({ [`a${at}`]: () => (at < 2 ? own : anyOf(own, both())) });
     }
+    await expect(t.asAnn.where('a29', Folder)).rejects.toThrow('more than 50 recursive queries');
+  });
+
+  it('refuses negated rules whose paths no statement can share', async () => {
+    for (let at = 0; at < 30; at++) {
+      const neither = () =>
+        noneOf(up(`a${at - 1}`), where({ docs: { folder: allowed(`a${at - 2}`) } }));
+      t.define({ [`a${at}`]: () => (at < 2 ? own : neither()) });
+    }
     await expect(t.asAnn.where('a29', Folder)).rejects.toThrow('more than 1000 paths');
   });
 

@@ -14,6 +14,10 @@ import { TestWriter } from './write-test.js';
 
 /** How often shared rules may be written out. A database would take minutes to plan many more. */
 const MOST_PATHS = 1000;
+/** Some more recursive queries in one statement take MariaDB gigabytes. */
+const MOST_WALKS = 50;
+/** MySQL makes one join of subqueries, and tries its every order: for minutes, with a dozen tables. */
+const MOST_JOINED = 6;
 
 /** Writes predicates as SQL. Relations become subqueries, which neither repeat nor trim rows. */
 export class Writer {
@@ -21,6 +25,8 @@ export class Writer {
   /** By a row's alias, the rules whose answers it has as columns. */
   private flags: Map<string, Map<RulePredicate, string>> | undefined;
   private paths = 0;
+  private joined = 0;
+  private walks = 0;
 
   constructor(
     protected readonly sql: Sql,
@@ -72,7 +78,7 @@ export class Writer {
     const { sql, rows } = this;
     const flag = this.flags?.get(table)?.get(rule);
     if (flag) return `${table}.${flag} = 1`;
-    if (++this.paths > MOST_PATHS) throw tooManyPaths(rule);
+    if (++this.paths > MOST_PATHS) throw tooManyPaths(rule, `${MOST_PATHS} paths`);
     if (table === rows?.held) return this.predicate(rule.where, table);
     const sharing = sql.dialect === 'other' ? undefined : sharingOf(rule, rows !== undefined);
     if (sharing && 'layers' in sharing && !this.flags?.has(table))
@@ -87,7 +93,9 @@ export class Writer {
   }
 
   private walk(rule: RulePredicate, loop: Loop, key: readonly string[]): string {
-    if ((this.paths += loop.steps.length) > MOST_PATHS) throw tooManyPaths(rule);
+    if ((this.paths += loop.steps.length) > MOST_PATHS)
+      throw tooManyPaths(rule, `${MOST_PATHS} paths`);
+    if (++this.walks > MOST_WALKS) throw tooManyPaths(rule, `${MOST_WALKS} recursive queries`);
     const recursion = new Recursion(this.sql, rule, loop, (predicate, row, rows) =>
       this.about(rows, () => this.predicate(predicate, row)),
     );
@@ -161,6 +169,8 @@ export class Writer {
     const tables = hops.map(({ table }) => table);
     const ons = hops.map(joinedOn);
     const visible = sql.visible(relation, target);
+    const isApart = sql.dialect === 'mysql' && (this.joined += hops.length) > MOST_JOINED;
+    const hint = isApart ? '/*+ NO_SEMIJOIN() */ ' : '';
     const { rows } = this;
     const condition = this.about(
       rows && {
@@ -175,7 +185,7 @@ export class Writer {
     if (match(where, null) !== false) {
       const joins = tables.map((table, index) => `LEFT JOIN ${table} ON ${ons[index]}`).join(' ');
       const from = `(SELECT 1 AS ${sql.name('one')}) ${sql.alias()} ${[joins, ...visible].join(' AND ')}`;
-      return `EXISTS (SELECT 1 FROM ${from} WHERE ${condition})`;
+      return `EXISTS (SELECT ${hint}1 FROM ${from} WHERE ${condition})`;
     }
     const from = tables.join(', ');
     // SQLite runs an EXISTS once for every row, where the others plan it as a join.
@@ -184,7 +194,7 @@ export class Writer {
       const filter = group('AND', [...ons.slice(1), ...visible, condition]);
       return `(${near.join(', ')}) IN (SELECT ${far.join(', ')} FROM ${from} WHERE ${filter})`;
     }
-    return `EXISTS (SELECT 1 FROM ${from} WHERE ${group('AND', [...ons, ...visible, condition])})`;
+    return `EXISTS (SELECT ${hint}1 FROM ${from} WHERE ${group('AND', [...ons, ...visible, condition])})`;
   }
 
   private counted(relation: Relation, owner: string): string {
@@ -207,9 +217,9 @@ function hasCollation(relation: Relation): boolean {
   );
 }
 
-function tooManyPaths({ name }: RulePredicate): Error {
+function tooManyPaths({ name }: RulePredicate, most: string): Error {
   return new Error(
-    `${name} and the rules beside it are reached by more than ${MOST_PATHS} paths that SQL cannot share. ` +
+    `${name} and the rules beside it come to more than ${most} that SQL cannot share. ` +
       'Have each allOf() use only one allowed() that leads further, and negate only the whole.',
   );
 }
