@@ -6,7 +6,7 @@ import { interleave, timed } from './support.js';
 const FOLDERS = 100_000;
 const USERS = 5000;
 const OWNER = { id: USERS };
-const EACH = 100;
+const EACH = 50;
 
 class Folder {}
 
@@ -39,10 +39,11 @@ const UP = `WITH RECURSIVE up AS (
   SELECT "parentId", "ownerId" FROM folder WHERE id = $1
   UNION SELECT f."parentId", f."ownerId" FROM up, folder f WHERE f.id = up."parentId"
 ) SELECT 1 FROM up WHERE "ownerId" = $2 LIMIT 1`;
-const down = (id) => `${id} IN (WITH RECURSIVE down AS (
+// With IN, PostgreSQL reads the whole table backwards, and takes many times as long.
+const down = (id) => `${id} = ANY(ARRAY(WITH RECURSIVE down AS (
   SELECT id FROM folder WHERE "ownerId" = :user
   UNION SELECT f.id FROM down, folder f WHERE f."parentId" = down.id
-) SELECT id FROM down)`;
+) SELECT id FROM down))`;
 
 await onPostgres(FolderSchema, policyOf, async (gate, folders) => {
   await folders.query(

@@ -5,15 +5,8 @@ import { isEverything, isNothing, join, type Predicate } from '../../conditions/
 import { Resolver } from '../../conditions/resolve.js';
 import type { Hole, Notes, StoredTable, Table } from '../../conditions/store.js';
 import { classOf } from '../../support/classes.js';
-import {
-  abandon,
-  isObject,
-  isThenable,
-  perform,
-  settled,
-  type Work,
-} from '../../support/maybe-promise.js';
-import { isCondition } from '../answers/condition.js';
+import { abandon, isThenable, perform, settled, type Work } from '../../support/maybe-promise.js';
+import { type Condition, isCondition } from '../answers/condition.js';
 import { isDecision } from '../answers/decision.js';
 import type { Ability } from '../answers/gate.js';
 import type { Result } from '../rules/rule.js';
@@ -68,9 +61,8 @@ export class Composer {
     }
     const { kind, conditions, denial } = answer;
     const way = above.down(kind);
-    if (kind === 'where') return { ...(yield* this.where(conditions, source, about, way)), denial };
-    if (kind !== 'allowed')
-      return { ...(yield* this.group(kind, conditions as unknown[], source, about, way)), denial };
+    if (kind === 'where') return yield* this.where(answer, source, about, way);
+    if (kind !== 'allowed') return yield* this.group(answer, source, about, way);
     const check = yield* this.check(conditions as unknown[], about, way);
     return denial
       ? { source: 'orElse', is: 'all', predicate: check.predicate, parts: [check], denial }
@@ -78,12 +70,12 @@ export class Composer {
   }
 
   private *group(
-    kind: 'allOf' | 'anyOf' | 'noneOf',
-    answers: readonly unknown[],
+    { kind, conditions, denial }: Condition,
     source: string,
     about: About,
     way: Way,
   ): Work<Ruling> {
+    const answers = conditions as readonly unknown[];
     // What is no answer at all is an error even where another part settles the matter.
     const plain = answers.map((answer) =>
       isCondition(answer) ? undefined : partOf(answer, source),
@@ -101,25 +93,30 @@ export class Composer {
     const fault = plain.includes(null) ? 'a part has no opinion' : undefined;
     if (kind !== 'noneOf') {
       const is = kind === 'allOf' ? 'all' : 'any';
-      return { source: kind, is, predicate: join(is, predicates), parts, fault };
+      return { source: kind, is, predicate: join(is, predicates), parts, denial, fault };
     }
     const predicate = { is: 'none', where: join('any', predicates) } as const;
-    const ruling = { source: kind, is: 'other', predicate, parts, fault } as const;
+    const ruling = { source: kind, is: 'other', predicate, parts, denial, fault } as const;
     assertNegatable(ruling, source, way);
     return ruling;
   }
 
-  private *where(conditions: unknown, source: string, about: About, way: Way): Work<Ruling> {
-    const names = [conditions]
-      .flat()
-      .flatMap((one) => (isObject(one) && !isCondition(one) ? Object.keys(one) : []));
-    const leaf = {
-      source: `where(${[...new Set(names)].join(', ')})`,
-      is: 'other',
-      parts: [],
-    } as const;
+  private *where(
+    { conditions, denial }: Condition,
+    source: string,
+    about: About,
+    way: Way,
+  ): Work<Ruling> {
     const { table } = about;
-    if (!table) return { ...leaf, predicate: NEEDS_RECORD };
+    if (!table)
+      return {
+        source: 'where',
+        is: 'other',
+        predicate: NEEDS_RECORD,
+        parts: [],
+        conditions,
+        denial,
+      };
 
     const notes: Notes = { holes: undefined, fault: undefined, foreign: undefined };
     let predicate;
@@ -135,7 +132,17 @@ export class Composer {
       related.push(...(isShared ? yield* this.inTurn(work) : yield* work));
     }
     const fault = notes.fault ?? (notes.foreign?.trim() || undefined);
-    return { ...leaf, predicate, fault, foreign: notes.foreign, related: notes.holes && related };
+    return {
+      source: 'where',
+      is: 'other',
+      predicate,
+      parts: [],
+      conditions,
+      denial,
+      fault,
+      foreign: notes.foreign,
+      related: notes.holes && related,
+    };
   }
 
   private *fill(

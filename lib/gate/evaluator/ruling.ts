@@ -1,5 +1,6 @@
 import { EVERYTHING, NOTHING, type Predicate } from '../../conditions/predicate.js';
-import { type MaybePromise, settled, type Work } from '../../support/maybe-promise.js';
+import { isObject, type MaybePromise, settled, type Work } from '../../support/maybe-promise.js';
+import { isCondition } from '../answers/condition.js';
 import { Decision, isDecision } from '../answers/decision.js';
 import type { Result } from '../rules/rule.js';
 import type { ExplainedStep } from './explanation.js';
@@ -9,6 +10,8 @@ import { grants } from './mode.js';
 export interface Ruling {
   /** For an explanation, such as `allOf` or `allowed('view')`. */
   readonly source: string;
+  /** What a `where()` was given. */
+  readonly conditions?: unknown;
   /** Whose denial it has: that of its first part that fails, of its first part, or of none. */
   readonly is: 'all' | 'any' | 'other';
   readonly predicate: Predicate;
@@ -85,7 +88,9 @@ export function* stepsOf(
   holds: Holds,
   shown = new Map<Ruling, Result>(),
 ): Work<ExplainedStep> {
-  const { source, parts } = ruling;
+  const { conditions, parts } = ruling;
+  const source =
+    ruling.source === 'where' ? `where(${propertiesOf(conditions).join(', ')})` : ruling.source;
   if (shown.has(ruling)) return { source, result: shown.get(ruling)! };
   const isMet = yield* settled(holds(ruling));
   const result = isMet === undefined ? null : isMet || (yield* denialOfRuling(ruling, holds));
@@ -100,6 +105,11 @@ export function* stepsOf(
   }
   for (const part of ruling.steps ? [] : parts) steps.push(yield* stepsOf(part, holds, shown));
   return steps.length > 0 ? { source, result, steps } : { source, result };
+}
+
+function propertiesOf(conditions: unknown): string[] {
+  const alternatives = [conditions].flat().filter((one) => isObject(one) && !isCondition(one));
+  return [...new Set(alternatives.flatMap((one) => Object.keys(one as object)))];
 }
 
 export function isComposed({ parts, related, steps }: Ruling): boolean {

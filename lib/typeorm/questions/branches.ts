@@ -46,6 +46,7 @@ const MOST_ALTERNATIVES = 500;
 
 /** Puts lookups into one query for each table, or as few more as the database's limits allow. */
 export function intoQueries<T extends RowLookup>(lookups: readonly T[]): Branch<T>[][] {
+  if (lookups.length === 1) return [[[lookups[0]!]]];
   const queries: Branch<T>[][] = [];
   const open = new Map<EntityManager, Map<string, Sized<Branch<T>>>>();
   for (const { items: branch, size } of intoBranches(lookups)) {

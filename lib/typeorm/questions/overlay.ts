@@ -1,7 +1,7 @@
 import type { DataSource, EntityMetadata } from '../../conditions/typeorm.types.js';
 import type { Column } from '../entities/columns.js';
 import { Shape } from '../entities/shape.js';
-import { group, joinedOn, negated, type Rows, Sql } from '../sql/sql.js';
+import { group, joinedOn, negated, PREFIX, type Rows, Sql } from '../sql/sql.js';
 import { Writer } from '../sql/write.js';
 import { asStored, parameterOf } from './as-stored.js';
 import type { Asked, HeldRow } from './inquiry.js';
@@ -11,7 +11,7 @@ export class Overlay extends Sql {
   private replaced: { readonly tablePath: string; readonly rows: string } | undefined;
 
   constructor(private readonly dataSource: DataSource) {
-    super(dataSource);
+    super(dataSource, PREFIX);
   }
 
   override table(metadata: EntityMetadata): string {

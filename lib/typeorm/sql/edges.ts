@@ -11,6 +11,8 @@ import { joinedOn, type Sql } from './sql.js';
 
 /** One step of a loop as a join, from the row whose key is `near` to the one whose key is `far`. */
 export interface Edge {
+  /** The alias of the first of `tables`. */
+  readonly first: string;
   readonly tables: readonly string[];
   readonly conditions: readonly string[];
   readonly near: readonly string[];
@@ -23,7 +25,8 @@ export function edgeOf(
   { from, to, guard, hops }: LoopStep,
   write: (guard: Predicate, row: string) => string,
 ): Edge {
-  let row = sql.alias();
+  const first = sql.alias();
+  let row = first;
   const tables = [tableOf(sql, members[from]!, row)];
   const near = keyOf(sql, members[from]!, row);
   const conditions: string[] = [];
@@ -40,12 +43,12 @@ export function edgeOf(
     const last = isKeyEnough ? joins.pop() : undefined;
     tables.push(...joins.map(({ table }) => table));
     conditions.push(...joins.map(joinedOn));
-    if (last) return { tables, conditions, near, far: last.near };
+    if (last) return { first, tables, conditions, near, far: last.near };
     row = target;
     conditions.push(...sql.visible(relation, row));
     add(hop.guard);
   }
-  return { tables, conditions, near, far: keyOf(sql, members[to]!, row) };
+  return { first, tables, conditions, near, far: keyOf(sql, members[to]!, row) };
 }
 
 export function metadataOf({ key, name }: RulePredicate): EntityMetadata {

@@ -53,8 +53,16 @@ export class Recursion {
   holds(key: readonly string[], rows: Rows | undefined): string {
     if (rows?.count === 1 && this.mayCorrelate) return `EXISTS (${this.upwards(key, undefined)})`;
     const keys = rows ? this.upwards(key, rows) : this.downwards();
-    const isDerived = this.sql.dialect === 'mysql';
-    return `(${key.join(', ')}) IN (${isDerived ? `SELECT * FROM (${keys}) ${this.sql.alias()}` : keys})`;
+    return `(${key.join(', ')}) IN (${this.asSet(keys, rows)})`;
+  }
+
+  private asSet(keys: string, rows: Rows | undefined): string {
+    const { sql, rule } = this;
+    if (sql.dialect === 'mysql') return `SELECT * FROM (${keys}) ${sql.alias()}`;
+    // PostgreSQL expects a walk to find hundreds of times what it starts from, and would rather
+    // read the whole table than look those up. Of an array it expects a few.
+    const isScalar = rule.key.length === 1 && !rule.key[0]!.column!.isArray;
+    return sql.dialect === 'postgres' && !rows && isScalar ? `SELECT unnest(ARRAY(${keys}))` : keys;
   }
 
   /** From what holds by itself, to all that follows: the cost grows with what the user holds. */
@@ -91,16 +99,22 @@ export class Recursion {
     const starts = rows ? key.map((_, at) => this.sql.name(`s${at}`)) : [];
     const start = starts.map((column) => `${this.name}.${column}`);
     const state = this.state({ at: members.indexOf(this.rule), key: this.unsized(key) });
-    const anchor = select(
-      rows ? [...key, ...state] : state,
-      rows?.tables ?? [],
-      rows?.conditions ?? [],
+    const anchor = (...more: string[]): string =>
+      select([...(rows ? key : []), ...state, ...more], rows?.tables ?? [], rows?.conditions ?? []);
+    const edges = steps.map((step) =>
+      edgeOf(this.sql, members, step, (guard, row) => this.write(guard, row, inner)),
     );
-    const moves = steps.map((step): Move => {
-      const { near, far, ...edge } = edgeOf(this.sql, members, step, (guard, row) =>
-        this.write(guard, row, inner),
-      );
-      return { ...edge, from: { at: step.from, key: near }, to: { at: step.to, key: far } };
+    if (
+      this.mayCorrelate &&
+      members.length === 1 &&
+      edges.length === 1 &&
+      edges[0]!.tables.length === 1
+    )
+      return this.alongParents(starts, anchor('0'), edges[0]!);
+
+    const moves = edges.map(({ near, far, ...edge }, at): Move => {
+      const { from, to } = steps[at]!;
+      return { ...edge, from: { at: from, key: near }, to: { at: to, key: far } };
     });
     const ends = members.map((member, at) => {
       const row = this.sql.alias();
@@ -119,7 +133,28 @@ export class Recursion {
       ends.length === 1
         ? select(wanted, [this.name, ends[0]!.table], ends[0]!.conditions)
         : select(wanted, [this.name], [group('OR', found)]);
-    return this.query(starts, [anchor], moves, result);
+    return this.query(starts, [anchor()], moves, result);
+  }
+
+  /** Where each row names the next, one reading of it tells whether the rule holds and where to go. */
+  private alongParents(
+    starts: readonly string[],
+    anchor: string,
+    { first, tables, conditions, near, far }: Edge,
+  ): string {
+    const { sql, name } = this;
+    const [start, holds] = [starts.map((column) => `${name}.${column}`), sql.name('holds')];
+    const next = far.map((column) =>
+      conditions.length > 0 ? `CASE WHEN ${group('AND', conditions)} THEN ${column} END` : column,
+    );
+    const base = `CASE WHEN ${this.write(this.loop.bases[0]!, first, EACH_ROW)} THEN 1 ELSE 0 END`;
+    const term = select(
+      [...start, ...next, base],
+      [name, ...tables],
+      this.isAt({ at: 0, key: near }),
+    );
+    const result = select(start.length > 0 ? start : ['1'], [name], [`${name}.${holds} = 1`]);
+    return `WITH RECURSIVE ${name} (${[...starts, ...this.stateColumns(), holds].join(', ')}) AS (${anchor} UNION ${term}) ${result}`;
   }
 
   private query(

@@ -4,7 +4,7 @@ import type { DataSource, EntityMetadata } from '../../conditions/typeorm.types.
 import { type Column, dialectOf, type Relation } from '../entities/columns.js';
 
 // No parameter of the caller's or of another rule can replace one of these, by chance or by guess.
-const PREFIX = `can${randomBytes(4).toString('hex')}_`;
+export const PREFIX = `can${randomBytes(4).toString('hex')}_`;
 let statements = 0;
 
 /** A longer list goes as one parameter: databases limit their number, and not their size. */
