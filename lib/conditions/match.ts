@@ -8,7 +8,7 @@ import type {
 } from './predicate.js';
 import { type Relatives, type Rest, type Subject, UNSURE } from './subject.js';
 import { isOrdered, testValue } from './test-value.js';
-import { Trail } from './trail.js';
+import { TOO_FAR, Trail } from './trail.js';
 
 /** What memory could not settle, and why. */
 export interface Doubt {
@@ -85,8 +85,7 @@ function matchNone(where: Predicate, subject: Subject | null, trail: Trail<Match
 
 function matchRule(rule: RulePredicate, subject: Subject | null, trail: Trail<Match>): Match {
   const result = trail.follow(rule, subject, false, () => match(rule.where, subject, trail));
-  if (result === undefined)
-    return { rest: rule, property: 'a chain of this length', unloaded: false };
+  if (result === undefined) return { rest: rule, property: TOO_FAR, unloaded: false };
   // Asked whole, it is the same question for every record, and its shared parts are written once.
   return typeof result === 'boolean' || subject?.departs ? result : { ...result, rest: rule };
 }

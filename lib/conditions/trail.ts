@@ -5,6 +5,9 @@ import type { Relatives, Subject } from './subject.js';
 const DEEPEST = 200;
 const MOST_STEPS = 100_000;
 
+/** Ends the path of a doubt that comes from those limits. */
+export const TOO_FAR = `The loaded records lead further than memory follows them: ${DEEPEST} in a row, ${MOST_STEPS} in all.`;
+
 /** What one match remembers as it goes through composed rules. */
 export class Trail<Result> {
   /** Whether an odd number of `none` stands above, so that a doubt must count as a match. */

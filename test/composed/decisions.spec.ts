@@ -148,7 +148,7 @@ describe('composed rules on plain classes', () => {
         Array.from({ length: levels }).reduce((parent) => new Shelf(2, parent), new Shelf(1)),
       );
     expect(gate.can('view', below(190))).toBe(true);
-    expect(() => gate.can('order', below(5000))).toThrow('a chain of this length');
+    expect(() => gate.can('order', below(5000))).toThrow('200 in a row');
   });
 
   it('never takes what is missing or unknown for no match', async () => {

@@ -7,7 +7,18 @@ import { Controller, Get, Param, Render } from '@nestjs/common';
 import ejs from 'ejs';
 import Handlebars from 'handlebars';
 import hbs from 'hbs';
-import { AllowGuest, Can, CanGuard, Gate, ParamBinding, Policy, where } from 'nestjs-can';
+import {
+  allOf,
+  allowed,
+  AllowGuest,
+  Can,
+  CanGuard,
+  Gate,
+  noneOf,
+  ParamBinding,
+  Policy,
+  where,
+} from 'nestjs-can';
 import { platforms, type Setup } from '../support/app.js';
 import { ann, blog, bob, guest, Post, postBy } from '../support/blog.js';
 
@@ -28,6 +39,9 @@ class PostPolicy {
   }
   move(_user, _post: Post, folder) {
     return folder?.hash === 'open';
+  }
+  report() {
+    return allOf(allowed('create'), noneOf(allowed('delete')));
   }
   async review() {
     return true;
@@ -166,6 +180,12 @@ const FORMS = [
     hbs: `{{#each posts}}{{#can 'delete' this}}+{{authorId}}{{else}}-{{authorId}}{{/can}}{{/each}}`,
     ejs: `<% for (const one of posts) { %><%= (can('delete', one) ? '+' : '-') + one.authorId %><% } %>`,
     seen: ['+1-2', '-1+2', '-1-2'],
+  },
+  {
+    form: 'a rule made of others',
+    hbs: `{{can 'report' post}}`,
+    ejs: `<%= can('report', post) %>`,
+    seen: ['false', 'true', 'false'],
   },
   {
     form: 'a partial inside a loop',

@@ -1,5 +1,9 @@
 import {
+  allOf,
+  allowed,
   AllowGuest,
+  anyOf,
+  noneOf,
   Authorizable,
   Decision,
   Gate,
@@ -203,6 +207,22 @@ describe('with TypeORM', () => {
     expect(posts.update(1, post)).type.not.toRaiseError();
     expect(posts.findBy({ author: { id: 1 } })).type.not.toRaiseError();
     expect(posts.findBy({ author: user })).type.not.toRaiseError();
+  });
+
+  it('types rules from rules', () => {
+    const own = where<Post>({ author: { id: 1 } });
+    expect(where<Post>({ author: allowed('ban') })).type.not.toRaiseError();
+    expect(where<User>({ posts: noneOf(own), id: 1 })).type.not.toRaiseError();
+    expect(where<User>({ posts: { author: allowed('ban') } })).type.not.toRaiseError();
+    expect(where<Post>({ autor: allowed('ban') })).type.toRaiseError();
+    expect(where<User>({ posts: { autor: allowed('ban') } })).type.toRaiseError();
+    expect(where<Post>({ title: allowed('ban') })).type.toRaiseError();
+    expect(
+      allOf(own, true, null, anyOf(Decision.deny())).orElse(Decision.deny()),
+    ).type.not.toRaiseError();
+    expect(anyOf(Promise.resolve(true))).type.toRaiseError();
+    expect(anyOf('admin')).type.toRaiseError();
+    expect(gate.restrict([Post, User], ({ id }: User) => where({ id }))).type.toBe<() => void>();
   });
 
   it('types conditions, lists and abilities', () => {

@@ -4,6 +4,7 @@ import { nameOf } from '../../conditions/model.js';
 import type { Predicate } from '../../conditions/predicate.js';
 import type { Question, Unsettled } from '../../conditions/store.js';
 import { PlainRow } from '../../conditions/subject.js';
+import { TOO_FAR } from '../../conditions/trail.js';
 import type { EntityManager } from '../../conditions/typeorm.types.js';
 import type { Entity } from '../entities/entity.js';
 import { sourceOf } from '../entities/managers.js';
@@ -87,6 +88,7 @@ function crossesRelation(predicate: Predicate): boolean {
 }
 
 function explain({ property: path, unloaded }: Doubt): string {
+  if (path.endsWith(TOO_FAR)) return TOO_FAR;
   const names = path.split('.');
   const property = names.length > 8 ? `${names[0]}.….${names.slice(-2).join('.')}` : path;
   return unloaded
