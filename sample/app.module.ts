@@ -22,6 +22,7 @@ import { DtoPipe } from './validation.js';
       strict: true,
       requireAuthorization: true,
       scopeBindings: true,
+      redactResponses: true,
     }),
     AuthModule,
     PostsModule,

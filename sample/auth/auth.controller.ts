@@ -3,7 +3,7 @@ import { ApiExcludeEndpoint } from '@nestjs/swagger';
 import type { Response } from 'express';
 import { Can, SkipAuthorization } from 'nestjs-can';
 import { Config } from '../config.js';
-import { type Account, accountOf, User } from '../users/user.entity.js';
+import { User } from '../users/user.entity.js';
 import { AuthService } from './auth.service.js';
 import { CurrentUser } from './current-user.decorator.js';
 import { LoginDto } from './login.dto.js';
@@ -25,8 +25,8 @@ export class AuthController {
 
   @Get('me')
   @Can('view-account')
-  me(@CurrentUser() user: User): Account {
-    return accountOf(user);
+  me(@CurrentUser() user: User): User {
+    return user;
   }
 
   /** The page's sign-in: the same token, in a cookie. */

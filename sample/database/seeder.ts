@@ -25,12 +25,14 @@ export class Seeder implements OnModuleInit {
   }
 
   /** The demo users who can sign in. */
-  async demoUsers(): Promise<User[]> {
+  async demoUsers(): Promise<Pick<User, 'name' | 'email' | 'role'>[]> {
     if (!this.config.isDevelopment) return [];
-    return this.source.manager.find(User, {
+    const users = await this.source.manager.find(User, {
       where: { email: In(DEMO_EMAILS) },
       order: { id: 'ASC' },
     });
+    // Plain objects, as these emails are for everyone to see.
+    return users.map(({ name, email, role }) => ({ name, email, role }));
   }
 
   private async createAdmin(): Promise<void> {

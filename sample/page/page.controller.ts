@@ -9,7 +9,8 @@ import { PageQuery } from '../paging.js';
 import { Post } from '../posts/post.entity.js';
 import { PostsService } from '../posts/posts.service.js';
 import { SectionsService } from '../sections/sections.service.js';
-import type { User } from '../users/user.entity.js';
+import { ROLES, type User } from '../users/user.entity.js';
+import { UsersService } from '../users/users.service.js';
 
 // Unlike the API, a page ignores the parameters that other sites add to its links.
 const LENIENT = new ValidationPipe({ expectedType: PageQuery, transform: true, whitelist: true });
@@ -23,6 +24,7 @@ export class PageController {
     private readonly posts: PostsService,
     private readonly comments: CommentsService,
     private readonly sections: SectionsService,
+    private readonly users: UsersService,
     private readonly seeder: Seeder,
   ) {}
 
@@ -37,15 +39,25 @@ export class PageController {
   ): Promise<object> {
     const posts = await this.posts.list(query);
     const archived = await this.posts.listArchived(query);
+    const sections = await this.sections.list();
     const { page, perPage } = query;
     const link = (to: number): string => `/?page=${to}&perPage=${perPage}`;
     return {
       Post,
       user,
-      posts: await this.withAbility('publish', posts.items),
+      posts: await this.withForm(await this.withAbility('publish', posts.items), (post) =>
+        sections.map(({ id, path }) => ({
+          value: id,
+          label: path,
+          selected: id === post.sectionId,
+        })),
+      ),
+      accounts: await this.withForm(await this.users.editable(), (account) =>
+        ROLES.map((role) => ({ value: role, label: role, selected: role === account.role })),
+      ),
       archived: archived.items,
       comments: await this.comments.latest(),
-      sections: await this.withAbility('edit', await this.sections.list()),
+      sections: await this.withAbility('edit', sections),
       newer: page > 1 && link(page - 1),
       older: page * perPage < Math.max(posts.total, archived.total) && link(page + 1),
       demoUsers: await this.seeder.demoUsers(),
@@ -53,9 +65,23 @@ export class PageController {
     };
   }
 
+  /** Gives each record what its edit form needs: which inputs are enabled, and its select's options. */
+  private withForm<T extends object>(
+    records: T[],
+    optionsOf: (record: T) => object[],
+  ): Promise<T[]> {
+    return Promise.all(
+      records.map(async (record) => {
+        const fields = await this.gate.fields('update', record as object);
+        const enabled = Object.fromEntries(fields.map((field) => [field, true]));
+        return Object.assign(record, { enabled, options: optionsOf(record) });
+      }),
+    );
+  }
+
   /** A template cannot wait for the query that walks up the sections, so it gets the answers. */
-  private async withAbility(ability: string, records: object[]): Promise<object[]> {
-    const abilities = await this.gate.abilities([ability], records);
+  private async withAbility<T extends object>(ability: string, records: T[]): Promise<T[]> {
+    const abilities = await this.gate.abilities([ability], records as object[]);
     return records.map((record, at) => Object.assign(record, { may: abilities[at] }));
   }
 }

@@ -1,4 +1,4 @@
-import { PartialType, PickType } from '@nestjs/swagger';
+import { PartialType } from '@nestjs/swagger';
 import { IsOptionalId, IsText } from '../validation.js';
 
 export class CreatePostDto {
@@ -12,6 +12,6 @@ export class CreatePostDto {
   sectionId?: number | null;
 }
 
-export class UpdatePostDto extends PartialType(PickType(CreatePostDto, ['title', 'body']), {
+export class UpdatePostDto extends PartialType(CreatePostDto, {
   skipNullProperties: false,
 }) {}

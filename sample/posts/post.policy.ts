@@ -1,12 +1,21 @@
-import { allowed, AllowGuest, anyOf, type Condition, Decision, Policy, where } from 'nestjs-can';
+import {
+  allowed,
+  AllowGuest,
+  anyOf,
+  type Condition,
+  Decision,
+  Fields,
+  Policy,
+  where,
+} from 'nestjs-can';
 import type { User } from '../users/user.entity.js';
 import { Post } from './post.entity.js';
 
 @Policy(Post)
 export class PostPolicy {
-  /** Admins may do anything. For everyone else, `null` leaves it to the ability's method. */
-  before(user: User): true | null {
-    return user.role === 'admin' ? true : null;
+  /** Admins may do anything else. For other users, `null` leaves it to the ability's method. */
+  before(user: User, ability: string): true | null {
+    return user.role === 'admin' && ability !== 'rewrite' ? true : null;
   }
 
   @AllowGuest()
@@ -29,6 +38,17 @@ export class PostPolicy {
 
   update(user: User, post: Post): true | Decision {
     return manages(user, post) || refuse(user, post, 'You can only edit your own posts.');
+  }
+
+  @Fields<Post>('update', ['section'])
+  move(user: User): true | Decision {
+    return user.role === 'editor' || Decision.deny('Only editors move posts.');
+  }
+
+  /** Whatever a DTO lets through, no edit hands a post to another author, or publishes it. */
+  @Fields<Post>('update', { except: ['title', 'body', 'section'] })
+  rewrite(): boolean {
+    return false;
   }
 
   /** The blog's editors, and whoever may edit the post's section. */

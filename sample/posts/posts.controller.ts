@@ -9,7 +9,7 @@ import {
   Post as HttpPost,
   Query,
 } from '@nestjs/common';
-import { AuthorizeResource, Can, GateService, ParamBinding } from 'nestjs-can';
+import { AuthorizeResource, Can, CanChange, GateService, ParamBinding } from 'nestjs-can';
 import { CurrentUser } from '../auth/current-user.decorator.js';
 import { type Page, PageQuery } from '../paging.js';
 import { User } from '../users/user.entity.js';
@@ -57,7 +57,10 @@ export class PostsController {
   }
 
   @Patch(':post')
-  update(@Param('post', ParamBinding) post: Post, @Body() dto: UpdatePostDto): Promise<Post> {
+  update(
+    @Param('post', ParamBinding) post: Post,
+    @Body(CanChange) dto: UpdatePostDto,
+  ): Promise<Post> {
     return this.posts.update(post, dto);
   }
 

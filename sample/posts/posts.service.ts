@@ -55,7 +55,7 @@ export class PostsService {
   /** Writes only the given columns, so an edit cannot undo someone else's publishing. */
   async update(
     post: Post,
-    changes: Partial<Pick<Post, 'title' | 'body' | 'published'>>,
+    changes: Partial<Pick<Post, 'title' | 'body' | 'sectionId' | 'published'>>,
   ): Promise<Post> {
     await this.posts.update(post.id, changes);
     return this.reload(post);

@@ -1,4 +1,4 @@
-import { ApiProperty, PickType } from '@nestjs/swagger';
+import { ApiProperty, PartialType, PickType } from '@nestjs/swagger';
 import { IsIn } from 'class-validator';
 import { IsEmailAddress, IsText } from '../validation.js';
 import { type Role, ROLES } from './user.entity.js';
@@ -19,3 +19,7 @@ export class CreateUserDto {
 }
 
 export class ChangeRoleDto extends PickType(CreateUserDto, ['role']) {}
+
+export class UpdateUserDto extends PartialType(PickType(CreateUserDto, ['name', 'email', 'role']), {
+  skipNullProperties: false,
+}) {}

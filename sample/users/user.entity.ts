@@ -20,16 +20,4 @@ export class User {
 
   @Column({ length: 255, select: false })
   passwordHash!: string;
-
-  /** All that a response shows of a user, wherever one appears. */
-  toJSON(): Pick<User, 'id' | 'name'> {
-    return { id: this.id, name: this.name };
-  }
-}
-
-/** What users see of themselves, and admins of everyone. */
-export type Account = Pick<User, 'id' | 'name' | 'email' | 'role'>;
-
-export function accountOf({ id, name, email, role }: User): Account {
-  return { id, name, email, role };
 }

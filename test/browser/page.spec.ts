@@ -141,6 +141,34 @@ it('lets the editor of a section add to it and publish in it, at any depth', asy
   expect(await post('Gaps').innerText()).toContain('by Ann in <b>Grid</b>');
 });
 
+it('enables the inputs of an edit form that the user may change', async () => {
+  const accounts = page.getByRole('list', { name: 'Accounts' }).getByRole('listitem');
+  const account = (name: string) => accounts.filter({ hasText: `${name}@example.com` });
+  const enabled = async (within: Locator, opener: string) => {
+    await button(opener, within).click();
+    const inputs = await within.locator('input:enabled, textarea:enabled, select:enabled').all();
+    return Promise.all(inputs.map((input) => input.getAttribute('name')));
+  };
+  expect(await accounts.count()).toBe(0);
+
+  await signIn('Ann');
+  expect(await accounts.count()).toBe(1);
+  expect(await enabled(post('Hello, world'), 'Edit')).toEqual(['title', 'body']);
+  expect(await enabled(account('ann'), 'Edit account')).toEqual(['name', 'email']);
+  await submit('Save', account('ann'));
+
+  await signIn('Max');
+  expect(await enabled(post('Hello, world'), 'Edit')).toEqual(['title', 'body', 'sectionId']);
+  await post('Hello, world').getByRole('combobox').selectOption({ label: 'Tech' });
+  await submit('Save', post('Hello, world'));
+  expect(await post('Hello, world').innerText()).toContain('by Ann in Tech');
+  expect(await enabled(account('max'), 'Edit account')).toEqual(['name', 'email']);
+  expect(await enabled(account('eve'), 'Edit account')).toEqual(['name', 'email', 'role']);
+  await account('eve').getByRole('combobox').selectOption('admin');
+  await submit('Save', account('eve'));
+  expect(await account('eve').locator('small').innerText()).toBe('eve@example.com, admin');
+});
+
 it('shows the latest comments for as long as their post may be seen', async () => {
   const comments = page.getByRole('list', { name: 'Latest comments' }).getByRole('listitem');
   expect(await comments.count()).toBe(3);

@@ -23,6 +23,7 @@ const READS = {
   'get /posts/3/comments': [404, 200, 404, 200, 200],
   'get /posts/5/comments': [404, 404, 404, 404, 404],
   'get /sections': [200, 200, 200, 200, 200],
+  'get /users/1': [200, 200, 200, 200, 200],
   'get /admin/users': [401, 403, 403, 403, 200],
 };
 
@@ -41,6 +42,7 @@ const WRITES_WITH_BODY = {
   'post /sections/2/sections': [401, 403, 400, 400, 400],
   'post /sections/3/sections': [401, 400, 400, 400, 400],
   'post /sections/999/sections': [401, 404, 404, 404, 404],
+  'patch /users/1': [401, 400, 403, 403, 400],
   'post /admin/users': [401, 403, 403, 403, 400],
   'patch /admin/users/1': [401, 403, 403, 403, 400],
   'patch /admin/users/4': [401, 403, 403, 403, 403],

@@ -79,7 +79,7 @@ describe.each(databases)('posts and comments on $name', (database) => {
     const { as } = await start();
     const { body } = await as('Bob').post('/posts/1/comments').send({ body: 'Hi' }).expect(201);
     expect(body).toMatchObject({ body: 'Hi', postId: 1 });
-    expect(body.author).toEqual({ id: 2, name: 'Bob' });
+    expect(body.author).toEqual({ id: 2, name: 'Bob', email: 'bob@example.com', role: 'author' });
 
     await as('Bob').patch(`/posts/1/comments/${body.id}`).send({ body: 'Hello' }).expect(200);
     await as('Ann').delete('/posts/1/comments/1').expect(204);

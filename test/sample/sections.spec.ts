@@ -61,7 +61,7 @@ describe.each(databases)('sections on $name', (database) => {
       await as('Eve').post('/sections').send({ name: 'x', editorId: id }).expect(400);
     }
     await as('Ann').post('/sections/3/sections').send({ name: 'x', parentId: 1 }).expect(400);
-    await as('Ann').patch('/posts/3').send({ sectionId: 3 }).expect(400);
+    await as('Ann').patch('/posts/3').send({ sectionId: 3 }).expect(403);
     await as('Eve').get('/posts').expect(before[0]);
     await as('Eve').get('/sections').expect(before[1]);
   });
