@@ -1,4 +1,4 @@
-// npm run bench [-- checks routes lists tree growth]
+// npm run bench [-- checks routes lists tree fields growth]
 import { execSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
@@ -70,6 +70,17 @@ const SUITES = {
       page.handBuilder,
     ),
     row('The same, `gate.where`', page.where, 'The same in `Raw`, `find`', page.handFind),
+  ],
+  fields: ({ redact, instanceToPlain, time: each, bytes }) => [
+    row(
+      '`redact`, 1,000 posts with their authors',
+      redact,
+      "class-transformer's `instanceToPlain`",
+      instanceToPlain,
+    ),
+    row('`redact` a post, page of 10,000', each[10_000], 'Page of 1,000', each[1000]),
+    row('The same, page of 100,000', each[100_000], 'Page of 1,000', each[1000]),
+    `| The heap that a post's copy keeps, page of 100,000 | ${Math.round(bytes[100_000])} B | Page of 1,000 | ${Math.round(bytes[1000])} B | |`,
   ],
   growth: ({ policies, abilities, startup }) => [
     row('`can` among 1,000 policies', policies[1000], 'Among 10', policies[10]),

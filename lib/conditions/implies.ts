@@ -12,21 +12,21 @@ export function implies(a: Predicate, b: Predicate): boolean {
   const follows = (left: Predicate, right: Predicate): boolean => {
     if (left === right) return true;
     if (++steps > MOST_STEPS) return false;
-    if (left.is === 'rule' && !left.loop) return follows(left.where, right);
-    if (right.is === 'rule' && !right.loop) return follows(left, right.where);
-    if (right.is === 'all') return right.parts.every((part) => follows(left, part));
-    if (left.is === 'any') return left.parts.every((part) => follows(part, right));
-    if (left.is === 'all' && left.parts.some((part) => follows(part, right))) return true;
-    if (right.is === 'any') return right.parts.some((part) => follows(left, part));
-
-    if (left.is === 'rule' && right.is === 'rule') {
-      // By induction over the chain of records that grants.
+    if (left.is === 'rule') {
+      // One that reaches itself, by induction over the chain of records that grants.
       if (assumed.some((pair) => pair[0] === left && pair[1] === right)) return true;
       assumed.push([left, right]);
-      const result = follows(left.where, right.where);
+      const result = follows(left.where, right);
       assumed.pop();
       return result;
     }
+    if (right.is === 'all') return right.parts.every((part) => follows(left, part));
+    if (left.is === 'any') return left.parts.every((part) => follows(part, right));
+    if (left.is === 'all' && left.parts.some((part) => follows(part, right))) return true;
+    if (right.is === 'rule') return follows(left, right.where);
+    if (right.is === 'any') return right.parts.some((part) => follows(left, part));
+
+    if (left.is === 'present' && right.is === 'present') return !right.among;
     if (left.is === 'column' && right.is === 'column')
       return left.field === right.field && isDeepStrictEqual(left.test, right.test);
     if (left.is === 'related' && right.is === 'related')

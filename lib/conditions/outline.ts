@@ -26,6 +26,8 @@ export interface Outline {
   declares(name: string): boolean;
   /** The record with the columns that it was loaded with, if any has changed since. */
   asLoaded(record: object): object | undefined;
+  /** A record with nothing but this one's primary key, if it has one. */
+  keyAlone(record: object): object | undefined;
 }
 
 /** What saving some changes would do to one row. */

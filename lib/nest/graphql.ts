@@ -30,7 +30,7 @@ export function graphqlObjectTypes(
   modules: Modules,
 ): { name: string; classes: Class[]; required: string[] }[] {
   return typesWithClasses(modules)
-    .filter(([type]) => type.getInterfaces)
+    .filter(([type]) => 'getInterfaces' in type)
     .map(([type, classes]) => ({
       name: type.name!,
       classes: classes.filter((one) => typeof one === 'function'),

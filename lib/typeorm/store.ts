@@ -33,6 +33,8 @@ export class TypeOrmStore implements Store {
   readonly outlines: Outlines;
   private readonly entities: Entities;
   private readonly managers: Managers;
+  /** The class whose one table was found last, which a page of records asks for again. */
+  private last: { readonly type: unknown; readonly site: Site } | undefined;
 
   constructor(modules: Modules, getManager: GetManager | undefined) {
     this.entities = new Entities(modules, getManager !== undefined);
@@ -44,6 +46,7 @@ export class TypeOrmStore implements Store {
   /** Reads the providers anew, as data sources may still have been connecting. */
   refresh(): void {
     this.entities.refresh();
+    this.last = undefined;
   }
 
   models(): Model[] {
@@ -154,7 +157,9 @@ export class TypeOrmStore implements Store {
   private providedSite(record: object, named: Model | undefined): Site {
     const { entities } = this;
     const type = classOf(record);
+    if (!named && this.last && this.last.type === type) return this.last.site;
     const ofClass = type ? entities.nearest(type) : [];
+    if (ofClass.length === 1) this.last = { type, site: this.tableOf(ofClass[0]!).site };
     const origin = ofClass.length === 1 ? undefined : entities.originOf(record);
     let candidates = origin ? [origin] : ofClass;
     if (named && named !== type) {

@@ -52,20 +52,29 @@ const nested = (properties: Record<string, fc.Arbitrary<unknown>>) =>
   );
 const link = (properties: Record<string, fc.Arbitrary<unknown>>) =>
   fc.oneof({ arbitrary: nested(properties), weight: 4 }, id, fc.constant(null));
-/** Mostly the stored list with something added, as anything else drops a row and is refused. */
-const list = (stored: number[], item: fc.Arbitrary<unknown>) =>
-  mostly(
-    fc
-      .tuple(fc.oneof(fc.constant(stored), fc.subarray(stored)), fc.array(item, { maxLength: 2 }))
-      .map(([kept, more]) => [
-        ...kept
-          .filter((one) => !more.some((other: any) => other?.id === one))
-          .map((one) => ({ id: one })),
-        ...more,
-      ]),
+/** Mostly the stored list with one record edited or added, as anything else drops a row and is refused. */
+const list = (stored: number[], properties: Record<string, fc.Arbitrary<unknown>>) => {
+  const keys = (ids: number[]) => ids.map((one) => ({ id: one }));
+  const edited = some(properties, 1).map((first) => [
+    { id: stored[0], ...first },
+    ...keys(stored.slice(1)),
+  ]);
+  const added = fc
+    .oneof(nested(properties), some(properties))
+    .map((more) => [...keys(stored), more]);
+  return mostly(
+    fc.oneof(
+      edited,
+      added,
+      added,
+      fc.subarray(stored).map(keys),
+      fc.array(nested(properties), { maxLength: 3 }),
+    ),
   );
+};
 
 const user = { tenantId: id, credit: id, email: text };
+const notes = list([1, 2], { text, ownerId: id, pinned: flag, post: link({ featured: flag }) });
 const post = some(
   {
     id,
@@ -78,12 +87,9 @@ const post = some(
     author: link(user),
     reviewer: link(user),
     series: link({ title: text, ownerId: id }),
-    comments: list([1], nested({ text, authorId: id })),
-    notes: list(
-      [1, 2],
-      nested({ text, ownerId: id, pinned: flag, post: link({ featured: flag }) }),
-    ),
-    tags: list([1], nested({ name: text, tenantId: id })),
+    comments: list([1], { text, authorId: id }),
+    notes,
+    tags: list([1], { name: text, tenantId: id }),
   },
   1,
 );
@@ -96,13 +102,20 @@ const member = some(
     role: link({ name: text }),
     address: mostly(some({ city: text, street: text })),
     profile: link({ bio: text, verified: flag, userId: id, user: link(user) }),
-    posts: list([1], nested({ featured: flag })),
-    curated: list([], nested({ name: text })),
+    posts: list([1], { featured: flag }),
+    curated: list([], { name: text }),
   },
   1,
 );
 
 const call = fc.oneof(
+  {
+    weight: 2,
+    arbitrary: fc.tuple(
+      oneOf('/posts/1', '/loaded/posts/1', '/assigned/posts/1'),
+      fc.record({ notes }),
+    ),
+  },
   {
     weight: 5,
     arbitrary: fc.tuple(oneOf('/posts/1', '/loaded/posts/1', '/assigned/posts/1'), post),
@@ -115,10 +128,7 @@ const call = fc.oneof(
       post.map((body) => ({ tenantId: 1, authorId: 1, ...body })),
     ),
   },
-  fc.tuple(
-    fc.constant('/tags/1'),
-    some({ name: text, tenantId: id, curators: list([], nested(user)) }, 1),
-  ),
+  fc.tuple(fc.constant('/tags/1'), some({ name: text, tenantId: id, curators: list([], user) }, 1)),
 );
 
 type Tables = Record<string, any[]>;

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { StreamableFile } from '@nestjs/common';
+import { where } from 'nestjs-can';
 import { firstValueFrom, of } from 'rxjs';
 import { IsNull, Like, MoreThan, Not } from 'typeorm';
 import type { App } from '../support/app.js';
@@ -158,7 +159,7 @@ describe('gate.redact', () => {
 
   it('knows a plain object under a relation by that relation', async () => {
     const post = Object.assign(await app.source.manager.findOneByOrFail(Post, { id: 2 }), {
-      author: { ...bobs.author, posts: undefined },
+      author: Object.assign({}, bobs.author, { posts: undefined }),
     });
     expect(JSON.stringify(await redact(post))).not.toMatch(SECRETS);
   });
@@ -186,6 +187,24 @@ describe('gate.redact', () => {
     const many = await cost((await Promise.all(Array.from({ length: 50 }, find))).flat());
     // The restrictions of both tables, the view of posts, and the restriction again for the field rule.
     expect([few, many]).toEqual([4, 4]);
+  });
+
+  it('judges each record by its own condition, even where a rule reuses one object', async () => {
+    const conditions = { id: 0 };
+    const remove = app.gate.before((_me, ability, [user]: any) =>
+      ability === 'viewContact'
+        ? where(Object.assign(conditions, { id: user.id === 2 ? 0 : user.id }))
+        : null,
+    );
+    const copies = await redact(
+      await app.source.manager.find(User, { where: { tenantId: 1 }, order: { id: 'ASC' } }),
+    );
+    remove();
+    expect(copies.map(({ email }) => email)).toEqual([
+      'ann@example.com',
+      undefined,
+      'admin@example.com',
+    ]);
   });
 
   it('follows a chain of any length', async () => {

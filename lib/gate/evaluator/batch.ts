@@ -15,15 +15,17 @@ export async function inBatch(
   const mode = new RecordMode(host, batch.ask, { emits, isPage: true });
   const decisions = new Array<Decision>(checks.length);
   const pending: Promise<void>[] = [];
+  const finish = (index: number, decision: Decision): void => {
+    decisions[index] = decision;
+    batch.pass();
+  };
+  const finishLater = async (index: number, decision: Promise<Decision>): Promise<void> =>
+    finish(index, await decision);
   try {
-    for (const [index, args] of checks.entries()) {
-      const finish = (decision: Decision): void => {
-        decisions[index] = decision;
-        batch.pass();
-      };
-      const decision = decide(args, mode);
-      if (decision instanceof Promise) pending.push(decision.then(finish));
-      else finish(decision);
+    for (let index = 0; index < checks.length; index++) {
+      const decision = decide(checks[index]!, mode);
+      if (decision instanceof Promise) pending.push(finishLater(index, decision));
+      else finish(index, decision);
     }
   } catch (error) {
     // The batch is never asked once a check has failed, but a rule may still reject.

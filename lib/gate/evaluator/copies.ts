@@ -38,8 +38,16 @@ export function uncopied<T>(value: T): T {
 
 /** The arguments of a check, with the original in place of each copy. */
 export function uncopiedIn(args: readonly unknown[]): readonly unknown[] {
-  if (!args.some((arg) => (Array.isArray(arg) ? arg.some(noteOf) : noteOf(arg)))) return args;
+  if (!hasCopy(args, true)) return args;
   return args.map((arg) =>
-    Array.isArray(arg) && arg.some(noteOf) ? arg.map(uncopied) : uncopied(arg),
+    Array.isArray(arg) && hasCopy(arg, false) ? arg.map(uncopied) : uncopied(arg),
   );
+}
+
+function hasCopy(values: readonly unknown[], inLists: boolean): boolean {
+  for (let at = 0; at < values.length; at++) {
+    const value = values[at];
+    if (Array.isArray(value) ? inLists && hasCopy(value, false) : noteOf(value)) return true;
+  }
+  return false;
 }

@@ -23,6 +23,9 @@ const ONLY_YES: readonly Step[] = [
   { source: 'no restriction', allowGuest: true, always: false, run: () => true },
 ];
 
+/** The arguments of each check of a page. */
+type Checks = readonly (readonly unknown[])[];
+
 /** One ability being checked for one user. */
 interface Check extends Asked {
   readonly ability: string;
@@ -98,7 +101,7 @@ export class Evaluator implements RunningApp, Host {
     showsDenial = true,
     hearsRule = true,
   ): MaybePromise<Decision> {
-    if (copies.exist) {
+    if (copies.exist && !mode.isPage) {
       user = uncopied(user);
       args = uncopiedIn(args);
     }
@@ -119,29 +122,27 @@ export class Evaluator implements RunningApp, Host {
       result: null,
       source: null,
     };
-    return mode.waits ? this.runCarried(check) : this.run(check, 0);
+    return mode.waits && !mode.isPage ? this.runCarried(check) : this.run(check, 0);
   }
 
   /** One ability for many records. What memory cannot settle is asked together. */
   decideEach(
     asker: Asker,
     ability: Ability,
-    checks: readonly (readonly unknown[])[],
+    checks: Checks,
+    mayHoldCopies = true,
   ): Promise<Decision[]> {
-    return inBatch(this, checks, true, (args, mode) =>
-      this.decide(asker.user, ability, args, mode, asker.origin, false),
+    return this.page(
+      asker,
+      ability,
+      mayHoldCopies && copies.exist ? checks.map(uncopiedIn) : checks,
+      true,
     );
   }
 
   /** As `decideEach`, with only the restrictions to hear. */
-  restrictionsOnEach(
-    asker: Asker,
-    ability: Ability,
-    checks: readonly (readonly unknown[])[],
-  ): Promise<Decision[]> {
-    return inBatch(this, checks, false, (args, mode) =>
-      this.decide(asker.user, ability, args, mode, asker.origin, false, false),
-    );
+  restrictionsOnEach(asker: Asker, ability: Ability, checks: Checks): Promise<Decision[]> {
+    return this.page(asker, ability, copies.exist ? checks.map(uncopiedIn) : checks, false);
   }
 
   async restrictionsOn(
@@ -199,6 +200,20 @@ export class Evaluator implements RunningApp, Host {
       if (decision.allowed === any) return any;
     }
     return !any;
+  }
+
+  private page(
+    { user: given, origin }: Asker,
+    ability: Ability,
+    checks: Checks,
+    hearsRule: boolean,
+  ): Promise<Decision[]> {
+    const user = uncopied(given);
+    return this.ambient.carry({ user, origin }, () =>
+      inBatch(this, checks, hearsRule, (args, mode) =>
+        this.decide(user, ability, args, mode, origin, false, hearsRule),
+      ),
+    );
   }
 
   private runCarried(check: Check): MaybePromise<Decision> {

@@ -12,6 +12,8 @@ import type { ExplainedStep } from './explanation.js';
 /** All that differs between a synchronous check, an asynchronous one, a list and an explanation. */
 export interface Mode {
   readonly waits: boolean;
+  /** Whether its checks are one page's, which has carried the asker and put originals in place of copies. */
+  readonly isPage?: boolean;
   /** Whether its decisions go to `gate.decisions$`. */
   readonly emits: boolean;
   readonly tracer: Tracer | undefined;

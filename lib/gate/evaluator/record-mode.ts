@@ -25,6 +25,7 @@ import {
   resultOf,
   type Tracer,
 } from './mode.js';
+import { Parsed } from './parsed.js';
 import {
   denialOfRuling,
   foreignIn,
@@ -56,7 +57,8 @@ export class RecordMode implements Mode {
   readonly waits: boolean;
   readonly emits: boolean;
   readonly tracer: Tracer | undefined;
-  private readonly isPage: boolean;
+  readonly isPage: boolean;
+  private readonly parsed: Parsed | undefined;
   private readonly learnt = new WeakMap<Asked, Learnt>();
   private composer: Composer | undefined;
 
@@ -69,6 +71,7 @@ export class RecordMode implements Mode {
     this.tracer = tracer;
     this.emits = emits;
     this.isPage = isPage;
+    this.parsed = isPage ? new Parsed() : undefined;
   }
 
   settle(condition: Condition, { source }: Step, check: Asked): MaybePromise<Result> {
@@ -134,7 +137,10 @@ export class RecordMode implements Mode {
       const table = site.tables[0]!;
       let outcome;
       try {
-        const predicate = table.parse(condition.conditions, notes);
+        const known = this.parsed?.find(table, condition.conditions);
+        const predicate = known ?? table.parse(condition.conditions, notes);
+        if (!known && !notes.holes && !notes.foreign)
+          this.parsed?.keep(table, condition.conditions, predicate);
         if (!notes.holes) outcome = table.judge(predicate, subject.record, site.manager);
       } catch (error) {
         throw badCondition(source, error);

@@ -3,8 +3,8 @@ import { hasFields } from '../../support/data.js';
 import { isObject, isThenable } from '../../support/maybe-promise.js';
 import { kindOf } from '../../support/messages.js';
 
-// docs/fields.md states these.
-const DEEPEST = 32;
+/** docs/fields.md states these limits. */
+export const DEEPEST = 32;
 const MOST_VALUES = 100_000;
 
 /** The objects of changes in a body, which is the client's. Throws a 4xx if it cannot be one. */

@@ -1,8 +1,8 @@
 import { type Model, nameOf } from '../../conditions/model.js';
-import { define, hasFields } from '../../support/data.js';
+import { define } from '../../support/data.js';
 import type { Doubts } from '../../support/doubts.js';
 import { markCopy } from '../evaluator/copies.js';
-import type { Graph, Node, Redacted } from './graph.js';
+import { Node, type Redacted } from './graph.js';
 import { Kind } from './kinds.js';
 import type { Mask } from './mask.js';
 import { redactLater } from './streams.js';
@@ -29,16 +29,14 @@ export class Copier {
   private readonly unfilled: Node[] = [];
   private readonly related: boolean[] = [];
 
-  constructor(
-    private readonly graph: Graph,
-    private readonly setting: Setting,
-  ) {}
+  constructor(private readonly setting: Setting) {}
 
   copy(root: unknown, isRelated: boolean): unknown {
     const result = this.one(root, isRelated);
-    for (const [at, node] of this.unfilled.entries()) {
-      if (node.kind instanceof Kind) this.fillRecord(node, node.kind);
-      else this.fillOther(node, this.related[at]!);
+    for (let at = 0; at < this.unfilled.length; at++) {
+      const node = this.unfilled[at]!;
+      if (typeof node.kind === 'string') this.fillOther(node, this.related[at]!);
+      else this.fillRecord(node, node.kind);
     }
     return result;
   }
@@ -49,9 +47,8 @@ export class Copier {
   }
 
   /** What takes a value's place. A copy is filled later, so that cycles close. */
-  private item(value: unknown, isRelated: boolean): unknown {
-    const node = typeof value === 'object' ? this.graph.nodes.get(value) : undefined;
-    if (!node) return value;
+  private item(node: unknown, isRelated: boolean): unknown {
+    if (!(node instanceof Node)) return node;
     if (node.mask?.hidesAll && isRelated) return GONE;
     if (node.copy !== undefined) return node.copy;
 
@@ -64,6 +61,7 @@ export class Copier {
     if (kind === 'instance' && !node.leadsToRecord) return object;
     this.unfilled.push(node);
     this.related.push(isRelated);
+    if (typeof kind !== 'string' && kind.Blank) return (node.copy = new kind.Blank());
     const prototype = Object.getPrototypeOf(object) as object | null;
     if (kind !== 'list' && kind !== 'set' && kind !== 'map')
       return (node.copy = Object.create(prototype));
@@ -107,31 +105,34 @@ export class Copier {
     const redacted: Redacted = isKept
       ? note
       : { original: note?.original ?? object, kind, mask, user, request };
-    markCopy(copy, redacted);
     if (mask.hidesAll && !isKept) doubts.report(forgotten(kind.model));
 
+    const fates = mask.fatesOf(keys as string[]);
     for (let at = 0; at < keys.length; at++) {
       const key = keys[at] as string;
       let value = values[at];
       // An arrow function would still read the original.
-      if (mask.hidesAny && (mask.hides(key) || typeof value === 'function')) continue;
-      if (typeof value === 'object') value = this.field(value, key, mask);
+      if (fates[at] === 'hidden' || (typeof value === 'function' && mask.hidesAny)) continue;
+      if (typeof value === 'object')
+        value = fates[at] === 'split' ? this.field(value, key, mask) : this.one(value, true);
       if (key === '__proto__' || (getters.size > 0 && getters.has(key))) define(copy, key, value);
       else copy[key] = value;
     }
+    markCopy(copy, redacted);
     if (getters.size > 0 && (mask.hidesAny || kind.hasSecrets)) this.guardGetters(node, kind);
-    for (const [name, cache] of kind.lazy) this.guardLazy(node, name, cache);
+    if (kind.lazy.size > 0)
+      for (const [name, cache] of kind.lazy) this.guardLazy(node, name, cache);
   }
 
   /** An embedded object may be hidden in part. */
-  private field(value: unknown, path: string, mask: Mask): unknown {
-    const isSplit = mask.hidesAny && mask.coverage.isHolder(path) && mask.touches(path);
-    const node = isSplit && this.graph.nodes.get(value);
-    if (!node) return this.one(value, true);
+  private field(node: unknown, path: string, mask: Mask): unknown {
+    if (!(node instanceof Node) || mask.fateOf(path) !== 'split') return this.one(node, true);
     if (node.kind === 'list')
-      return node.items.map((item) => (hasFields(item) ? this.field(item, path, mask) : null));
+      return node.items.map((item) =>
+        item instanceof Node && item.kind !== 'list' ? this.field(item, path, mask) : null,
+      );
     if (node.mask?.hidesAll) return null;
-    const copy = Object.create(Object.getPrototypeOf(value) as object | null) as object;
+    const copy = Object.create(Object.getPrototypeOf(node.object) as object | null) as object;
     for (const [at, key] of node.keys.entries()) {
       const part = `${path}.${String(key)}`;
       if (
@@ -189,7 +190,9 @@ export class Copier {
     };
     Object.defineProperty(copy, name, {
       get,
-      set: (value: unknown) => (copy[cache] = value),
+      set(value: unknown) {
+        copy[cache] = value;
+      },
       configurable: true,
     });
   }

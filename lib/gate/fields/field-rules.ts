@@ -46,8 +46,7 @@ export class FieldRules {
   guardedModels(): Model[] {
     if (!isFieldsUsed()) return [];
     const { policies } = this.evaluator.rules;
-    const named = policies.all().flatMap(({ models }) => models);
-    const models = new Set([...policies.entityModels(), ...named].map(canonical));
+    const models = new Set([...policies.entityModels(), ...policies.namedModels()].map(canonical));
     return [...models].filter((model) => this.rulesOf(model).length > 0);
   }
 

@@ -16,6 +16,10 @@ export class Kind {
   readonly hasView: boolean;
   readonly isRestricted: boolean;
   readonly hasSecrets: boolean;
+  /** The keys of the record that was read last. */
+  keys: readonly string[] = [];
+  /** Makes an empty record, if they all have one prototype. */
+  Blank: (new () => object) | undefined;
   coverage!: Coverage;
   rules!: readonly FieldRule[];
   /** The mask that hides nothing. */
@@ -70,9 +74,10 @@ export class Kinds {
       const form = formOf(object, prototype);
       const type = form === 'instance' ? prototype!.constructor : undefined;
       kind = (typeof type === 'function' && this.make(type, object, false)) || form;
+      if (kind instanceof Kind) kind.Blank = blankOf(prototype!);
       this.byPrototype.set(prototype, kind);
     }
-    if (kind !== 'plain' && kind !== 'instance') return kind;
+    if (typeof kind !== 'string' || (kind !== 'plain' && kind !== 'instance')) return kind;
 
     const { evaluator, outlines } = this.fields;
     const adopted = evaluator.store.modelOf(object);
@@ -126,6 +131,19 @@ function formOf(object: object, prototype: object | null): Form {
   return isData || isFile || isStream ? 'opaque' : 'instance';
 }
 
+const blanks = new WeakMap<object, new () => object>();
+
+/** Faster than `Object.create`, as V8 leaves room for the properties in what a constructor makes. */
+function blankOf(prototype: object): new () => object {
+  let Blank = blanks.get(prototype);
+  if (!Blank) {
+    Blank = function () {} as unknown as new () => object;
+    Blank.prototype = prototype;
+    blanks.set(prototype, Blank);
+  }
+  return Blank;
+}
+
 const secretive = new WeakMap<Class, boolean>();
 
 /** Whether a class has `#private` fields, which a copy cannot have. Only its source tells. */
@@ -143,22 +161,21 @@ export function hasSecrets(type: Class): boolean {
 /** What an object shows through getters or `toJSON`, where a copy could not. */
 export function exposedBy(
   object: object,
+  withFresh: boolean,
   lazy?: ReadonlyMap<string, string>,
 ): [key: string, value: unknown][] {
   const prototype = Object.getPrototypeOf(object) as object | null;
   const type = prototype?.constructor;
   const isSecretive = typeof type === 'function' && hasSecrets(type);
   const { toJSON } = object as { toJSON?: unknown };
-  const readers: [string, () => unknown][] = isSecretive
-    ? [...gettersOf(prototype).keys()]
-        .filter((key) => !lazy?.has(key))
-        .map((key) => [key, () => Reflect.get(object, key) as unknown])
-    : [];
+  const keys = isSecretive ? [...gettersOf(prototype).keys()].filter((key) => !lazy?.has(key)) : [];
   if (typeof toJSON === 'function' && (isSecretive || Object.hasOwn(object, 'toJSON')))
-    readers.push(['toJSON', () => toJSON.call(object) as unknown]);
-  return readers.flatMap(([key, read]): [string, unknown][] => {
+    keys.push('toJSON');
+  return keys.flatMap((key): [string, unknown][] => {
     try {
-      return [[key, read()]];
+      if (key === 'toJSON') return [[key, (toJSON as () => unknown).call(object)]];
+      const value: unknown = Reflect.get(object, key);
+      return withFresh || value === Reflect.get(object, key) ? [[key, value]] : [];
     } catch {
       // Then it shows nothing to a serializer either.
       return [];

@@ -1,11 +1,15 @@
 import type { FieldRule } from '../rules/fields.decorator.js';
 import type { Coverage } from './coverage.js';
 
+/** What becomes of a property in a copy. One that is `split` is hidden in part. */
+export type Fate = 'shown' | 'hidden' | 'split';
+
 /** What a user may not view of a record. Records that fare alike share one. */
 export class Mask {
   private readonly hidden = new Map<string, boolean>();
   private readonly narrower = new Map<FieldRule, Mask>();
   private closed: Mask | undefined;
+  private last: { readonly keys: readonly string[]; readonly fates: readonly Fate[] } | undefined;
   readonly hidesAny: boolean;
 
   constructor(
@@ -43,8 +47,16 @@ export class Mask {
     return is;
   }
 
-  /** Whether any part of a field is hidden. */
-  touches(path: string): boolean {
-    return this.hidesAll || this.denying.some((rule) => this.coverage.touches(rule, path));
+  fateOf(path: string): Fate {
+    if (this.hides(path)) return 'hidden';
+    const { coverage, denying } = this;
+    return denying.some((rule) => coverage.touches(rule, path)) && coverage.isHolder(path)
+      ? 'split'
+      : 'shown';
+  }
+
+  fatesOf(keys: readonly string[]): readonly Fate[] {
+    if (this.last?.keys !== keys) this.last = { keys, fates: keys.map((key) => this.fateOf(key)) };
+    return this.last.fates;
   }
 }

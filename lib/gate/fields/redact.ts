@@ -1,7 +1,9 @@
 import type { Asker } from '../../calls/ambient.js';
+import type { Outlines } from '../../conditions/outline.js';
 import { isThenable, type MaybePromise } from '../../support/maybe-promise.js';
 import { noteOf } from '../evaluator/copies.js';
 import type { FieldRule } from '../rules/fields.decorator.js';
+import { DEEPEST } from './body.js';
 import { Copier, type Place } from './copier.js';
 import type { FieldRules } from './field-rules.js';
 import { Graph, type Node, type Redacted } from './graph.js';
@@ -17,6 +19,8 @@ export interface Viewer {
   readonly request: object | undefined;
   /** Whether the app has named the user, for whom another's copy is redacted anew. */
   readonly isNamed: boolean;
+  /** Whether resolvers will load more through the copies. */
+  readonly hasResolvers?: boolean;
 }
 
 /** The work of `gate.redact`. */
@@ -44,13 +48,13 @@ export async function redact(
       if (!kind.coverage.outline && fields.outlines.isEntity(kind.model))
         kind.cover(await fields.locate(kind.model, undefined, asker!.origin));
     }
-    await giveMasks(fields, asker!, open);
+    await giveMasks(fields, asker!, open, viewer.hasResolvers === true);
   }
 
   const same = { ...viewer, asker: () => asker! };
   const later = (next: unknown, at: Place): Promise<unknown> => redact(fields, same, next, at);
-  return new Copier(graph, { doubts: fields.doubts, user: asker?.user, request, later }).copy(
-    value,
+  return new Copier({ doubts: fields.doubts, user: asker?.user, request, later }).copy(
+    graph.root,
     place.isRelated,
   );
 }
@@ -80,9 +84,10 @@ class Checks {
 
 /** Asks each rule once, for all the records that it is about. */
 async function giveMasks(
-  { evaluator }: FieldRules,
+  { evaluator, outlines }: FieldRules,
   asker: Asker,
   nodes: readonly Node[],
+  hasResolvers: boolean,
 ): Promise<void> {
   const [viewed, restricted] = [new Checks(), new Checks()];
   for (const node of nodes) {
@@ -95,6 +100,10 @@ async function giveMasks(
     // `merge` writes a client's values, and another's key, into a loaded record that holds secrets.
     const loaded = kind.coverage.outline?.asLoaded(record);
     if (loaded) checks.add(node, [loaded]);
+    // It also makes records of a client's values alone, through which a real row's could be loaded.
+    const loadsMore = hasResolvers || kind.lazy.size > 0;
+    const bare = loadsMore && isAttached(node, outlines) && kind.coverage.outline?.keyAlone(record);
+    if (bare) checks.add(node, [bare]);
   }
 
   const byRule = new Map<FieldRule, Checks>();
@@ -103,23 +112,35 @@ async function giveMasks(
     [restricted, 'restrictionsOnEach'],
   ] as const) {
     if (checks.nodes.length === 0) continue;
-    const decisions = await evaluator[method](asker, 'view', checks.args);
+    const decisions = await evaluator[method](asker, 'view', checks.args, false);
     for (let at = 0; at < decisions.length; at++) {
       const node = checks.nodes[at]!;
       const kind = node.kind as Kind;
       if (decisions[at]!.denied) node.mask = kind.open.whole();
       if (node.mask!.hidesAll) continue;
       for (const rule of kind.rules) {
-        if (!byRule.has(rule)) byRule.set(rule, new Checks());
-        byRule.get(rule)!.add(node, checks.args[at]!);
+        let ofRule = byRule.get(rule);
+        if (!ofRule) byRule.set(rule, (ofRule = new Checks()));
+        ofRule.add(node, checks.args[at]!);
       }
     }
   }
   for (const [rule, checks] of byRule) {
-    const decisions = await evaluator.decideEach(asker, rule.method, checks.args);
+    const decisions = await evaluator.decideEach(asker, rule.method, checks.args, false);
     for (let at = 0; at < decisions.length; at++) {
       const node = checks.nodes[at]!;
       if (decisions[at]!.denied) node.mask = node.mask!.and(rule);
     }
   }
+}
+
+/** Whether a record that the store has neither loaded nor saved hangs from one that it has. */
+function isAttached(node: Node, outlines: Outlines): boolean {
+  const isStored = ({ note, object }: Node): boolean =>
+    outlines.ofRecord(note?.original ?? object) !== undefined;
+  if (isStored(node)) return false;
+  let { owner } = node;
+  for (let depth = 0; owner && depth < DEEPEST; depth++, owner = owner.owner)
+    if (isStored(owner)) return true;
+  return false;
 }

@@ -108,6 +108,14 @@ export class Policies {
     return this.store.models();
   }
 
+  /** The models that policies name, even before those have been built. */
+  namedModels(): Model[] {
+    return [
+      ...this.declaredPolicies().flatMap(modelsOfPolicy),
+      ...this.all().flatMap(({ models }) => models),
+    ];
+  }
+
   /** Every policy that could answer for a subject of unknown class. */
   all(): PolicyRules[] {
     return [...this.built.values()];

@@ -2,6 +2,7 @@ import type { Records } from '../../binding/records.js';
 import type { Asker } from '../../calls/ambient.js';
 import { authorizeChanges } from '../../gate/fields/changes.js';
 import type { FieldRules } from '../../gate/fields/field-rules.js';
+import { RECORD_ABILITIES } from '../../gate/rules/subjects.js';
 import { hasFields } from '../../support/data.js';
 import type { CanChangeOptions } from '../declare/can-change.pipe.js';
 import type { PlannedChange } from '../plan/plan-changes.js';
@@ -47,6 +48,14 @@ export class Changes {
       throw new TypeError(
         `CanChange needs a record or its class, but the subject of '${ability}' is neither.`,
       );
+    // Such an object may be the body itself, beside which nothing would seem to change.
+    const isRow = check.rowsOf || check.args[1]?.binding || RECORD_ABILITIES.has(ability);
+    if (subject.record && !isRow && !fields.modelOf(subject.record)) {
+      throw new TypeError(
+        `CanChange cannot tell whether the plain object after the class is the record that '${ability}' changes. ` +
+          'Load it with recordOf(), or call gate.authorizeChanges() in the handler.',
+      );
+    }
     const coverage = await fields.locate(subject.model, subject.record, asker.origin);
     // A name that is no field holds the changes, as `input` does in GraphQL.
     const bodies = parts.map(([{ name }, value]) => {

@@ -45,7 +45,12 @@ export class FieldEnforcer {
     const asker = (): MaybePromise<Asker> => andThen(call.user(), (user) => ({ user, origin }));
     return ambient.handle(new Handling(route, context, asker), () => {
       if (!redacts) return next.handle();
-      const viewer = { asker, request: ambient.request(), isNamed: false };
+      const viewer = {
+        asker,
+        request: ambient.request(),
+        isNamed: false,
+        hasResolvers: route.handler.contextType === 'graphql',
+      };
       return redacting(fields, route.handler, context, viewer, () => next.handle());
     });
   }

@@ -59,7 +59,7 @@ export class EntityOutline implements Outline {
 
   asLoaded(record: object): object | undefined {
     const origin = originOf(record);
-    if (!origin?.load) return undefined;
+    if (!origin?.load || origin.surelyHoldsColumns(record)) return undefined;
     let loaded: object | undefined;
     for (const path of origin.changesIn(record)) {
       const before = origin.before(path);
@@ -72,6 +72,16 @@ export class EntityOutline implements Outline {
       setAt((loaded ??= this.clone(record)), field.path, isDate ? new Date(before) : before);
     }
     return loaded;
+  }
+
+  keyAlone(record: object): object | undefined {
+    const { metadata } = this.entity;
+    if (metadata.primaryColumns.length === 0 || !metadata.hasId(record)) return undefined;
+    const bare = this.create();
+    for (const key of Object.keys(bare)) Reflect.deleteProperty(bare, key);
+    for (const column of metadata.primaryColumns)
+      column.setEntityValue(bare, column.getEntityValue(record));
+    return bare;
   }
 
   /** A new record, which tells its model even without a class. */

@@ -12,7 +12,8 @@ import { isPathFrom, relationsAlong } from './relation-path.js';
 
 /** Chooses the entity that a binding looks up. */
 export class EntityLookups implements Lookups {
-  private readonly rows = new WeakMap<object, Model>();
+  /** Absent until there is one, which spares every other check a lookup. */
+  private rows: WeakMap<object, Model> | undefined;
 
   constructor(
     private readonly entities: Entities,
@@ -80,12 +81,12 @@ export class EntityLookups implements Lookups {
 
   adopt(row: object, model: Model): Model {
     const known = this.entities.originOf(row)?.model;
-    if (!known) this.rows.set(row, model);
+    if (!known) (this.rows ??= new WeakMap()).set(row, model);
     return known ?? model;
   }
 
   adopted(row: object): Model | undefined {
-    return this.rows.get(row);
+    return this.rows?.get(row);
   }
 
   lookup(target: EntityTarget, options: LookupOptions, parent: EntityTarget | undefined): Lookup {

@@ -24,6 +24,8 @@ interface Layout {
   readonly metadata: EntityMetadata;
   readonly paths: readonly (readonly string[])[];
   readonly names: readonly string[];
+  /** The first of the names, if those are all the columns and none is embedded. */
+  readonly columns: readonly string[] | undefined;
   readonly places: ReadonlyMap<string, number>;
 }
 
@@ -65,7 +67,9 @@ export class Provenance {
   }
 
   before(path: string): unknown {
-    return this.values[this.layout.places.get(path) ?? -1];
+    const { names, places } = this.layout;
+    // The first is mostly the primary key, which every check reads.
+    return this.values[path === names[0] ? 0 : (places.get(path) ?? -1)];
   }
 
   /** The paths at which the record no longer holds what it did. */
@@ -77,6 +81,22 @@ export class Provenance {
       if (value !== this.values[at] && !this.holds(names[at]!, value)) changes.push(names[at]!);
     }
     return changes;
+  }
+
+  /** A quick way to tell that no column has changed, where the entity has none that is embedded. */
+  surelyHoldsColumns(record: object): boolean {
+    const { columns, places } = this.layout;
+    if (!columns) return false;
+    let found = 0;
+    // V8 reads fastest the properties of a for-in, and TypeORM sets them in the columns' order.
+    for (const key in record) {
+      const at = key === columns[found] ? found : (places.get(key) ?? Infinity);
+      if (at >= columns.length) continue;
+      const value = (record as Record<string, unknown>)[key];
+      if (value !== this.values[at] && !this.holds(key, value)) return false;
+      if (++found === columns.length) return true;
+    }
+    return false;
   }
 
   /** Whether the column's value came from the database, and not from the class. */
@@ -165,9 +185,19 @@ function layoutOf(metadata: EntityMetadata): Layout {
       for (const relation of relations) paths.set(relation.propertyPath, pathOf(relation));
     }
     const places = new Map([...paths.keys()].map((path, at) => [path, at]));
+    const isFlat = metadata.embeddeds.length === 0 && metadata.childEntityMetadatas.length === 0;
+    const columns = isFlat
+      ? [...new Set(metadata.nonVirtualColumns.map(({ propertyPath }) => propertyPath))]
+      : undefined;
     layouts.set(
       metadata,
-      (layout = { metadata, names: [...paths.keys()], paths: [...paths.values()], places }),
+      (layout = {
+        metadata,
+        names: [...paths.keys()],
+        columns,
+        paths: [...paths.values()],
+        places,
+      }),
     );
   }
   return layout;
