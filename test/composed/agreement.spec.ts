@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import * as can from 'nestjs-can';
+import { allOf, allowed, anyOf, noneOf, where } from 'nestjs-can';
 import * as orm from 'typeorm';
 import { type App, start } from '../support/app.js';
 import { type Database, databases } from '../support/databases.js';
@@ -22,11 +22,9 @@ function build(rule: Rule) {
       }),
     );
   if (rule === null || typeof rule === 'boolean') return rule;
-  if (rule.is === 'allowed') return can.allowed(rule.name);
-  if (rule.is !== 'where') return can[rule.is](...rule.parts.map(build));
-  return can.where(
-    rule.either.length > 1 ? rule.either.map(conditions) : conditions(rule.either[0]!),
-  );
+  if (rule.is === 'allowed') return allowed(rule.name);
+  if (rule.is !== 'where') return { allOf, anyOf, noneOf }[rule.is](...rule.parts.map(build));
+  return where(rule.either.length > 1 ? rule.either.map(conditions) : conditions(rule.either[0]!));
 }
 
 /** Gives the functions that take its hook and restrictions away again. */

@@ -177,6 +177,6 @@ export async function store(source: DataSource, world: World) {
       }
     }
   });
-  if (source.options.type === 'postgres')
-    await source.query(`ANALYZE ${source.entityMetadatas.map(({ tableName }) => tableName)}`);
+  const tables = source.entityMetadatas.map(({ tableName }) => tableName);
+  if (source.options.type === 'postgres') await source.query(`ANALYZE ${tables.join(', ')}`);
 }
