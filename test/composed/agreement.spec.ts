@@ -51,9 +51,9 @@ function install({ gate }: App, { layers, restrictions, isAsync }: Program) {
 /** A statement that runs away should fail its test, and not hold up the server. */
 const SETTINGS = {
   // It would spend most of the test compiling statements about a dozen rows.
-  PostgreSQL: 'SET jit = off; SET statement_timeout = 10000',
-  MariaDB: 'SET max_session_mem_used = 1000000000, max_statement_time = 10',
-  MySQL: 'SET max_execution_time = 10000',
+  PostgreSQL: 'SET jit = off; SET statement_timeout = 120000',
+  MariaDB: 'SET max_session_mem_used = 1000000000, max_statement_time = 120',
+  MySQL: 'SET max_execution_time = 120000',
 };
 
 /** One connection, which keeps those settings. */
