@@ -30,13 +30,17 @@ describe.each(databases)('on $name', (database) => {
   });
 
   /** The codes of the teams that a delete leaves. It is then undone. */
-  async function leftByDelete(rule: unknown, seed: (manager: EntityManager) => Promise<unknown>) {
+  async function leftByDelete(
+    rule: unknown,
+    seed: (manager: EntityManager) => Promise<unknown>,
+    filter: any = { code: In(['a', 'b']) },
+  ) {
     const gate = app.gate.define('delete', () => rule as any).forUser({});
     const runner = app.source.createQueryRunner();
     await runner.startTransaction();
     try {
       await seed(runner.manager);
-      await runner.manager.delete(Team, await gate.where('delete', Team, { code: In(['a', 'b']) }));
+      await runner.manager.delete(Team, await gate.where('delete', Team, filter));
       return (await runner.manager.findBy(Team, { code: In(['a', 'b']) })).map(({ code }) => code);
     } finally {
       await runner.rollbackTransaction();
@@ -51,6 +55,18 @@ describe.each(databases)('on $name', (database) => {
       await manager.insert(Team, { code: 'b', parent: { code: 'a' } });
     });
     expect(left).toEqual(['b']);
+  });
+
+  it('does so for each alternative of a filter', async () => {
+    const rule = anyOf(where({ level: 3 }), noneOf(where({ parent: { level: 3 } })));
+    const seed = async (manager: EntityManager) => {
+      await manager.insert(Team, { code: 'a', level: 3 });
+      await manager.insert(Team, { code: 'b', parent: { code: 'a' } });
+      await manager.save(Folder, { id: 1, guests: [{ code: 'b' }] });
+    };
+    const [first, second] = [{ code: 'a' }, { code: 'b', visited: { id: 1 } }];
+    expect(await leftByDelete(rule, seed, [first, second])).toEqual(['b']);
+    expect(await leftByDelete(true, seed, [first, second])).toEqual([]);
   });
 
   it('judges a delete by the rows as they were, though its foreign keys change another table', async () => {

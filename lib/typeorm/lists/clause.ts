@@ -36,6 +36,11 @@ export class Clause {
     return new MySqlWrite(this.sql, this.entity).text(predicate);
   }
 
+  /** Whether a write reads a predicate through a derived table, which is filled when first needed. */
+  isReadLate(predicate: Predicate): boolean {
+    return this.sql.dialect === 'mysql' && /select/i.test(this.text(predicate));
+  }
+
   /** A text under an alias, or for `''` under the table's name, as a write has no alias. */
   under(alias: string, text: string): string {
     const { metadata } = this.entity;

@@ -1,5 +1,11 @@
 import { match } from '../../conditions/match.js';
-import { conjunction, isEverything, join, type Predicate } from '../../conditions/predicate.js';
+import {
+  conjunction,
+  isEverything,
+  join,
+  NOTHING,
+  type Predicate,
+} from '../../conditions/predicate.js';
 import type { Entity } from '../entities/entity.js';
 import { Shape } from '../entities/shape.js';
 import { carried } from '../parse/carried.js';
@@ -37,7 +43,16 @@ export async function findConditions(
   // To TypeORM, no alternatives would mean every row.
   const alternatives =
     plain.length > 0 || joining.length === 0 ? [anyOf(plain), ...joining] : joining;
-  const conditions = alternatives.map((one) => conditionsOf(entity, rule, one));
+  // MySQL would read each alternative's copy of the rule only when it first needs it, by which time
+  // it may have written rows. So in a write the first stands for all.
+  const isOneWrite = alternatives.length > 1 && new Clause(entity).isReadLate(rule);
+  const conditions = alternatives.map((one, at) =>
+    conditionsOf(
+      entity,
+      rule,
+      isOneWrite ? { ...one, write: at === 0 ? anyOf(filter).write : NOTHING } : one,
+    ),
+  );
   // `find(conditions)`, without `{ where }`, would otherwise see no condition.
   return Object.defineProperty(conditions, 'where', { value: conditions });
 }
