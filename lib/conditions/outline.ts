@@ -13,6 +13,8 @@ export interface Property {
   readonly key?: 'given' | 'counted';
   /** What a relation leads to. */
   readonly target?: Model;
+  /** The relation by which those records hold the key of this one. */
+  readonly inverse?: string;
   /** Where a lazy relation keeps what it has loaded. */
   readonly cache?: string;
 }

@@ -16,6 +16,10 @@ export interface About {
   readonly checks: NestedCheck[];
 }
 
+export function aboutAllOf(table: StoredTable, samples: readonly object[]): About {
+  return { table, rows: table, subject: [], samples, checks: [] };
+}
+
 export interface NestedCheck {
   /** The ability, and then its further arguments. */
   readonly asked: readonly unknown[];

@@ -10,7 +10,7 @@ import { type Condition, isCondition } from '../answers/condition.js';
 import { isDecision } from '../answers/decision.js';
 import type { Ability } from '../answers/gate.js';
 import type { Result } from '../rules/rule.js';
-import { type About, NEEDS_RECORD } from './about.js';
+import { type About, aboutAllOf, NEEDS_RECORD } from './about.js';
 import { badCondition, grants, type Host, type Mode, resultOf } from './mode.js';
 import { type Compose, runNested } from './nested-check.js';
 import { constant, type Ruling, underNegation } from './ruling.js';
@@ -35,15 +35,21 @@ export class Composer {
     private readonly asker: Asker,
   ) {}
 
-  /** The rows of a table for which the check would say yes. */
-  *rows(table: StoredTable, ability: Ability, args: readonly unknown[]): Work<Predicate> {
+  /** The rows of a table for which the check would say yes. Another `host` makes that check alone. */
+  *rows(
+    table: StoredTable,
+    ability: Ability,
+    args: readonly unknown[],
+    host = this.host,
+  ): Work<Predicate> {
     const predicates: Predicate[] = [];
     // With table inheritance, each subclass may have a policy of its own.
     for (const member of table.family()) {
       const { predicate } = yield* this.check(
         [ability, ...args],
-        this.aboutRows(member, []),
+        host === this.host ? this.aboutRows(member, []) : aboutAllOf(member, []),
         Way.from(),
+        host,
       );
       predicates.push(this.resolver.resolve(predicate, member.key));
     }
@@ -192,7 +198,12 @@ export class Composer {
     return rulings;
   }
 
-  private *check(asked: readonly unknown[], about: About, way: Way): Work<Ruling> {
+  private *check(
+    asked: readonly unknown[],
+    about: About,
+    way: Way,
+    host = this.host,
+  ): Work<Ruling> {
     const known = about.checks.find(
       (one) =>
         (one.isUnderNone || !way.isUnderNone || !this.hasCut) &&
@@ -202,7 +213,7 @@ export class Composer {
     if (!known) {
       const compose: Compose = (answer, source, inner) =>
         perform(this.compose(answer, source, about, inner));
-      const ruling = yield* runNested(this.host, this.mode, this.asker, about, asked, way, compose);
+      const ruling = yield* runNested(host, this.mode, this.asker, about, asked, way, compose);
       this.hasCut ||= about.checks.some((one) => one.isCut);
       return ruling;
     }
@@ -231,8 +242,7 @@ export class Composer {
 
   private aboutRows(table: StoredTable, samples: readonly object[]): About {
     let about = this.tables.get(table);
-    if (!about)
-      this.tables.set(table, (about = { table, rows: table, subject: [], samples, checks: [] }));
+    if (!about) this.tables.set(table, (about = aboutAllOf(table, samples)));
     return about;
   }
 

@@ -163,6 +163,20 @@ export class Evaluator implements RunningApp, Host {
     return perform(new Composer(this, this.waiting, asker).rows(table, ability, args));
   }
 
+  /** As `rowsOf`, with only the restrictions to hear. The checks that those rest on are whole. */
+  async rowsWithinRestrictions(
+    asker: Asker,
+    ability: Ability,
+    table: StoredTable,
+  ): Promise<Predicate> {
+    const outer: Host = {
+      rules: this.rules,
+      store: this.store,
+      decide: (...check) => this.decide(...check, false, false),
+    };
+    return perform(new Composer(this, this.waiting, asker).rows(table, ability, [], outer));
+  }
+
   async explain(
     { user, origin }: Asker,
     ability: Ability,

@@ -68,10 +68,15 @@ export function rowsOfClass(
   ability: string,
   table: StoredTable,
 ): Promise<Predicate> {
-  const alone = Object.create(table) as StoredTable;
-  alone.family = () => [table];
-  alone.byClass = ([only]) => only!;
-  return evaluator.rowsOf(asker, ability, alone, []);
+  return evaluator.rowsOf(asker, ability, alone(table), []);
+}
+
+/** A class's table without the rows of its subclasses. */
+export function alone(table: StoredTable): StoredTable {
+  const own = Object.create(table) as StoredTable;
+  own.family = () => [table];
+  own.byClass = ([only]) => only!;
+  return own;
 }
 
 async function verdictOn(

@@ -114,7 +114,8 @@ export class Copier {
       // An arrow function would still read the original.
       if (fates[at] === 'hidden' || (typeof value === 'function' && mask.hidesAny)) continue;
       if (typeof value === 'object')
-        value = fates[at] === 'split' ? this.field(value, key, mask) : this.one(value, true);
+        value =
+          fates[at] === 'split' ? this.field(value, key, mask) : this.relatives(value, key, mask);
       if (key === '__proto__' || (getters.size > 0 && getters.has(key))) define(copy, key, value);
       else copy[key] = value;
     }
@@ -126,7 +127,8 @@ export class Copier {
 
   /** An embedded object may be hidden in part. */
   private field(node: unknown, path: string, mask: Mask): unknown {
-    if (!(node instanceof Node) || mask.fateOf(path) !== 'split') return this.one(node, true);
+    if (!(node instanceof Node) || mask.fateOf(path) !== 'split')
+      return this.relatives(node, path, mask);
     if (node.kind === 'list')
       return node.items.map((item) =>
         item instanceof Node && item.kind !== 'list' ? this.field(item, path, mask) : null,
@@ -144,6 +146,16 @@ export class Copier {
       define(copy, key, this.field(node.values[at], part, mask));
     }
     return copy;
+  }
+
+  /** A record that hides its link to the holder is not shown under it: that would tell the same. */
+  private relatives(node: unknown, path: string, { coverage }: Mask): unknown {
+    const inverse = coverage.outline?.properties.get(path)?.inverse;
+    if (inverse === undefined || !(node instanceof Node)) return this.one(node, true);
+    const isShown = (one: unknown): boolean => !(one instanceof Node && one.mask?.hides(inverse));
+    if (!node.items.every(isShown))
+      return node.items.filter(isShown).map((item) => this.one(item, true));
+    return isShown(node) ? this.one(node, true) : null;
   }
 
   /** A getter runs on the copy, where it finds no hidden field, and then shows nothing. */

@@ -42,7 +42,12 @@ export async function guardFilter(
     if (part.is !== 'column' && part.is !== 'related' && part.is !== 'count') return part;
     let guarded: Predicate = part;
     if (part.is === 'related') {
-      const where = await guard(part.where, outline.beside(part.link!.to.metadata), true);
+      const target = outline.beside(part.link!.to.metadata);
+      let where = await guard(part.where, target, true);
+      // That a post is among a user's tells who its author is.
+      const inverse = outline.properties.get(part.link!.relation.propertyPath)?.inverse;
+      const linked = inverse === undefined ? undefined : await guardOf(target, inverse, true);
+      if (linked) where = { is: 'all', parts: [where, linked] };
       if (where !== part.where) guarded = { ...part, where };
     }
     const rows = await guardOf(

@@ -128,12 +128,15 @@ export class EntityOutline implements Outline {
       .map(({ propertyName }) => propertyName);
     const names = [...new Set([propertyPath, ...namesOf(metadata, keys, relation), ...ids])];
     const target = this.entityOf(relation.inverseEntityMetadata).model;
+    const isHeld = relation.isOneToMany || relation.isOneToOneNotOwner;
+    const inverse = isHeld ? relation.inverseRelation!.propertyPath : undefined;
     const cache = isLazy ? pathOf(relation).join('.') : undefined;
     const isKey = keys.length > 0 && keys.every(({ isPrimary }) => isPrimary);
     properties.set(propertyPath, {
       is: 'relation',
       names,
       target,
+      inverse,
       cache,
       key: isKey ? 'given' : undefined,
     });
@@ -150,7 +153,7 @@ export class EntityOutline implements Outline {
         properties.set(path, {
           is: 'echo',
           names: [...names, path],
-          target: lazy.includes(path) ? target : undefined,
+          ...(lazy.includes(path) && { target, inverse }),
         });
   }
 }
