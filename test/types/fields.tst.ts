@@ -50,12 +50,12 @@ describe('@Fields', () => {
 describe('the gate', () => {
   it("checks the abilities of fields and authorizeChanges against the model's policy", () => {
     expect(gate.fields('view', User)).type.toBe<Promise<string[]>>();
-    expect(gate.fields).type.not.toBeCallableWith('vew', user);
+    expect(gate.fields('vew', user)).type.toRaiseError();
     expect(gate.authorizeChanges('update', user, {}, { after: 'view' })).type.toBe<Promise<void>>();
-    expect(gate.authorizeChanges).type.toBeCallableWith('update', user, {}, { after: false });
-    expect(gate.authorizeChanges).type.not.toBeCallableWith('updte', user, {});
-    expect(gate.authorizeChanges).type.not.toBeCallableWith('update', user, {}, { after: 'vew' });
-    expect(CanChange.with).type.not.toBeCallableWith({ after: true });
+    expect(gate.authorizeChanges('update', user, {}, { after: false })).type.not.toRaiseError();
+    expect(gate.authorizeChanges('updte', user, {})).type.toRaiseError();
+    expect(gate.authorizeChanges('update', user, {}, { after: 'vew' })).type.toRaiseError();
+    expect(CanChange.with({ after: true })).type.toRaiseError();
   });
 
   it('keeps the type of what it redacts', () => {
