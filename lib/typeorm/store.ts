@@ -34,7 +34,8 @@ export class TypeOrmStore implements Store {
   private readonly entities: Entities;
   private readonly managers: Managers;
   /** The class whose one table was found last, which a page of records asks for again. */
-  private last: { readonly type: unknown; readonly site: Site } | undefined;
+  private last:
+    { readonly type: unknown; readonly entity: Entity; readonly site: Site } | undefined;
 
   constructor(modules: Modules, getManager: GetManager | undefined) {
     this.entities = new Entities(modules, getManager !== undefined);
@@ -157,9 +158,14 @@ export class TypeOrmStore implements Store {
   private providedSite(record: object, named: Model | undefined): Site {
     const { entities } = this;
     const type = classOf(record);
-    if (!named && this.last && this.last.type === type) return this.last.site;
+    const { last } = this;
+    if (!named && last && last.type === type) {
+      const own = this.managers.loadedAs(record, last.entity.model);
+      return own && own !== last.entity ? this.tableOf(own).site : last.site;
+    }
     const ofClass = type ? entities.nearest(type) : [];
-    if (ofClass.length === 1) this.last = { type, site: this.tableOf(ofClass[0]!).site };
+    if (ofClass.length === 1)
+      this.last = { type, entity: ofClass[0]!, site: this.tableOf(ofClass[0]!).site };
     const origin = ofClass.length === 1 ? undefined : entities.originOf(record);
     let candidates = origin ? [origin] : ofClass;
     if (named && named !== type) {
