@@ -26,8 +26,10 @@ export interface Outline {
   readonly properties: ReadonlyMap<string, Property>;
   /** Whether its class has such a property, although the database does not. */
   declares(name: string): boolean;
-  /** The record with the columns that it was loaded with, if any has changed since. */
-  asLoaded(record: object): object | undefined;
+  /** The record as it and its relatives were loaded, if any has changed since. Calls may share `known`. */
+  asLoaded(record: object, known: Map<object, object | undefined>): object | undefined;
+  /** Whether the store has saved or removed the record since it was loaded. */
+  isWritten(record: object): boolean;
   /** A record with nothing but this one's primary key, if it has one. */
   keyAlone(record: object): object | undefined;
 }
@@ -44,6 +46,8 @@ export interface Write {
   readonly changed: ReadonlySet<string>;
   /** The fields that are given the value that they have. */
   readonly resent: ReadonlySet<string>;
+  /** What the change also amounts to, as it sets or clears the date of a soft delete. */
+  readonly also?: { readonly ability: 'delete' | 'restore'; readonly path: string };
   /** The field of the checked record that leads to this row. Absent for its own. */
   readonly via: string | undefined;
 }

@@ -1,3 +1,4 @@
+import type { ArgumentMetadata } from '@nestjs/common';
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import {
   CUSTOM_ROUTE_ARGS_METADATA,
@@ -112,4 +113,9 @@ function entriesOf(type: Class, method: string): Record<string, ParameterEntry> 
 function typesOf(type: Class, method: string): unknown[] {
   return (Reflect.getMetadata(PARAMTYPES_METADATA, type.prototype as object, method) ??
     []) as unknown[];
+}
+
+/** The class that TypeScript has recorded for a pipe's parameter. */
+export function declaredTypeOf({ metatype }: ArgumentMetadata): unknown {
+  return metatype;
 }

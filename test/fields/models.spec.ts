@@ -8,7 +8,9 @@ import {
   Entity,
   EntitySchema,
   JoinColumn,
+  JoinTable,
   Like,
+  ManyToMany,
   ManyToOne,
   OneToMany,
   PrimaryColumn,
@@ -36,6 +38,7 @@ class Person {
   @Column({ default: 0 }) pin: number;
   @ManyToOne(() => Person, (person) => person.staff, { lazy: true }) boss: Promise<Person | null>;
   @OneToMany(() => Person, (person) => person.boss, { lazy: true }) staff: Promise<Person[]>;
+  @ManyToMany(() => Person, { lazy: true }) @JoinTable() peers: Promise<Person[]>;
   @RelationId('boss') bossKey: number;
 }
 
@@ -183,6 +186,7 @@ async function seed({ manager }: DataSource) {
   await manager.insert(Doctor, { phone: 'two', pin: 2, licence: 'L' });
   await manager.insert(Person, { phone: 'unlisted' });
   await manager.createQueryBuilder().relation(Person, 'boss').of([2, 3]).set(1);
+  await manager.createQueryBuilder().relation(Person, 'peers').of(1).add([2, 3]);
   for (const [id, ownerId, parentId] of [
     [1, 1, null],
     [2, null, 1],
@@ -265,21 +269,28 @@ describe.each(databases)('field rules on $name', (database) => {
 
   it('redacts a lazy relation, whether it has been loaded or is loaded from the copy', async () => {
     const [boss, doctor] = [await find(Person, { id: 1 }), await find(Person, { id: 2 })];
-    const staff = [{ id: 2, kind: 'Doctor' }];
-    expect(json(await (await gate().redact(boss)).staff)).toEqual(staff);
-    expect(boss).not.toHaveProperty('__staff__');
-    await Promise.all([boss.staff, doctor.boss]);
+    const peers = [{ id: 2, kind: 'Doctor' }];
+    expect(json(await (await gate().redact(boss)).peers)).toEqual(peers);
+    expect(boss).not.toHaveProperty('__peers__');
+    await Promise.all([boss.peers, doctor.boss]);
     const [first, second] = await gate().redact([boss, doctor]);
-    expect([json(first).__staff__, json(await first.staff)]).toEqual([staff, staff]);
-    expect([second.boss, json(second)]).toEqual([undefined, staff[0]]);
+    expect([json(first).__peers__, json(await first.peers)]).toEqual([peers, peers]);
+    expect([second.boss, json(second)]).toEqual([undefined, peers[0]]);
   });
 
   it("loads nothing through a record that merge has made of a client's values", async () => {
     const { manager } = app.source;
     const boss = await find(Person, { id: 1 });
     // Person 3 is unlisted, whatever the body says.
-    manager.merge<any>(Person, boss, { __staff__: [{ id: 2 }, { id: 3, phone: 'listed' }] });
-    expect((await (await gate().redact(boss)).staff).map(({ id }) => id)).toEqual([2]);
+    manager.merge<any>(Person, boss, { __peers__: [{ id: 2 }, { id: 3, phone: 'listed' }] });
+    expect((await (await gate().redact(boss)).peers).map(({ id }) => id)).toEqual([2]);
+  });
+
+  it("leaves a record whose boss is hidden out of that boss's lazy list", async () => {
+    const boss = await find(Person, { id: 1 });
+    expect(await (await gate().redact(boss)).staff).toEqual([]);
+    expect(await boss.staff).toHaveLength(2);
+    expect(await (await gate().redact(boss)).staff).toEqual([]);
   });
 
   it('counts the new values where a rule comes back to its own row, as when a folder moves under its child', async () => {

@@ -1,4 +1,5 @@
 import type { Asker } from '../../calls/ambient.js';
+import type { Model } from '../../conditions/model.js';
 import type { Write } from '../../conditions/outline.js';
 import { AuthorizationException, Decision } from '../answers/decision.js';
 import { bodiesIn, unusable } from './body.js';
@@ -52,6 +53,7 @@ export async function authorizeChanges(
   await review.require([
     ...own.flatMap((write) => review.ofOutcome(write)),
     ...(await review.ofOthers(others)),
+    ...draft.writes.flatMap((write) => review.ofSoftDelete(write)),
   ]);
   // Last, so that a 400 tells nothing of a row that the user may not reach.
   if (draft.faults.length > 0) throw unusable(draft.faults[0]!);
@@ -97,14 +99,21 @@ class Review {
       subject.record && after === ability
         ? subject.args.slice(subject.args.indexOf(subject.record) + 1)
         : [];
-    const demands = trials.map((trial): Demand =>
-      after === false
-        ? { ability, args: [trial], isRestrictions: true, blames: [] }
-        : { ability: after, args: [trial, ...further], blames: [], tells: true },
-    );
+    const demands = trials.flatMap((trial): Demand[] => [
+      // A restriction may differ by ability, so those of `after` are not enough.
+      ...(after === ability ? [] : [{ ability, args: [trial], isRestrictions: true, blames: [] }]),
+      ...(after === false
+        ? []
+        : [{ ability: after, args: [trial, ...further], blames: [], tells: true }]),
+    ]);
     // The body has named a subclass, whose own policy has not been asked.
     if (!subject.record && model !== subject.model)
-      demands.push({ ability, args: [model, ...subject.args.slice(1)], blames: [] });
+      demands.push({
+        ability,
+        args: [model, ...subject.args.slice(1)],
+        blames: [],
+        isFutile: !this.fields.isAnswered(ability, model),
+      });
     return demands;
   }
 
@@ -128,7 +137,7 @@ class Review {
         ability: does,
         args,
         blames,
-        isFutile: !this.mayAsk(write),
+        isFutile: !this.mayAsk(does, model),
       });
       if (does === 'delete') return [own(this.fields.argsOf(model, before!))];
       const ofFields = this.ofFields(write, does, changed[at]!);
@@ -142,8 +151,22 @@ class Review {
     });
   }
 
+  /** Setting or clearing the date of a soft delete takes that ability too. */
+  ofSoftDelete({ also, model, before, via }: Write): Demand[] {
+    if (!also) return [];
+    const args = this.fields.argsOf(model, before!);
+    return [
+      {
+        ability: also.ability,
+        args,
+        blames: [via ?? also.path],
+        isFutile: !this.mayAsk(also.ability, model),
+      },
+    ];
+  }
+
   /** A client chooses what is asked here, so a rule that is missing or needs more is no error. */
-  private mayAsk({ does, model }: Write): boolean {
+  private mayAsk(does: string, model: Model): boolean {
     const policy = this.fields.evaluator.rules.policies.forModel(model);
     return (
       this.fields.isAnswered(does, model) &&

@@ -14,6 +14,8 @@ const GONE = Symbol('gone');
 export interface Place {
   readonly isRelated: boolean;
   readonly expected?: Model;
+  /** The relation by which the records there lead back. */
+  readonly inverse?: string;
 }
 
 interface Setting {
@@ -31,8 +33,8 @@ export class Copier {
 
   constructor(private readonly setting: Setting) {}
 
-  copy(root: unknown, isRelated: boolean): unknown {
-    const result = this.one(root, isRelated);
+  copy(root: unknown, { isRelated, inverse }: Place): unknown {
+    const result = inverse ? this.relatives(root, inverse) : this.one(root, isRelated);
     for (let at = 0; at < this.unfilled.length; at++) {
       const node = this.unfilled[at]!;
       if (typeof node.kind === 'string') this.fillOther(node, this.related[at]!);
@@ -115,7 +117,9 @@ export class Copier {
       if (fates[at] === 'hidden' || (typeof value === 'function' && mask.hidesAny)) continue;
       if (typeof value === 'object')
         value =
-          fates[at] === 'split' ? this.field(value, key, mask) : this.relatives(value, key, mask);
+          fates[at] === 'split'
+            ? this.field(value, key, mask)
+            : this.relatives(value, inverseOf(key, mask));
       if (key === '__proto__' || (getters.size > 0 && getters.has(key))) define(copy, key, value);
       else copy[key] = value;
     }
@@ -128,7 +132,7 @@ export class Copier {
   /** An embedded object may be hidden in part. */
   private field(node: unknown, path: string, mask: Mask): unknown {
     if (!(node instanceof Node) || mask.fateOf(path) !== 'split')
-      return this.relatives(node, path, mask);
+      return this.relatives(node, inverseOf(path, mask));
     if (node.kind === 'list')
       return node.items.map((item) =>
         item instanceof Node && item.kind !== 'list' ? this.field(item, path, mask) : null,
@@ -149,8 +153,7 @@ export class Copier {
   }
 
   /** A record that hides its link to the holder is not shown under it: that would tell the same. */
-  private relatives(node: unknown, path: string, { coverage }: Mask): unknown {
-    const inverse = coverage.outline?.properties.get(path)?.inverse;
+  private relatives(node: unknown, inverse: string | undefined): unknown {
     if (inverse === undefined || !(node instanceof Node)) return this.one(node, true);
     const isShown = (one: unknown): boolean => !(one instanceof Node && one.mask?.hides(inverse));
     if (!node.items.every(isShown))
@@ -189,6 +192,7 @@ export class Copier {
     const place = {
       isRelated: true,
       expected: mask!.coverage.outline!.properties.get(name)!.target,
+      inverse: inverseOf(name, mask!),
     };
     if (Object.hasOwn(copy, name)) return;
     let loading: Promise<unknown> | undefined;
@@ -208,6 +212,10 @@ export class Copier {
       configurable: true,
     });
   }
+}
+
+function inverseOf(path: string, { coverage }: Mask): string | undefined {
+  return coverage.outline?.properties.get(path)?.inverse;
 }
 
 function forgotten(model: Model): string {

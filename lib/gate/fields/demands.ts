@@ -1,5 +1,6 @@
 import type { Asker } from '../../calls/ambient.js';
 import { isUndecidable } from '../../conditions/undecidable.js';
+import { messageOf, quote } from '../../support/messages.js';
 import { Decision } from '../answers/decision.js';
 import type { FieldRules } from './field-rules.js';
 
@@ -21,7 +22,7 @@ const DENIED = Decision.deny();
 
 /** The demands that fail, with their denials. Those for one ability share their queries. */
 export async function unmet(
-  { evaluator }: FieldRules,
+  { evaluator, warnings }: FieldRules,
   asker: Asker,
   demands: readonly Demand[],
 ): Promise<Map<Demand, Decision>> {
@@ -42,11 +43,23 @@ export async function unmet(
       checks,
     ).catch((error: unknown) => {
       // The client has chosen a record that cannot be judged before it is saved.
-      if (isUndecidable(error)) return group.map(() => DENIED);
-      throw error;
+      if (!isUnfit(error)) throw error;
+      if (!isUndecidable(error))
+        warnings.report(
+          `Changes were refused, as the rule for ${quote(ability)} failed on them: ${messageOf(error)}. Let it allow for a missing relation, or answer with where().`,
+          ability,
+        );
+      return group.map(() => DENIED);
     });
     for (const [at, decision] of decisions.entries())
       if (decision.denied) denials.set(group[at]!, decision);
   }
   return denials;
+}
+
+/** Whether a rule could not judge a record as it was given, or tripped over a relation that it lacks. */
+export function isUnfit(error: unknown): boolean {
+  return (
+    isUndecidable(error) || /^Cannot read properties of (null|undefined)/.test(messageOf(error))
+  );
 }

@@ -3,7 +3,7 @@ import { canonical, isModel, isSubmodel, type Model } from '../../conditions/mod
 import type { Outline, Outlines } from '../../conditions/outline.js';
 import { lineageOf } from '../../support/classes.js';
 import { hasFields } from '../../support/data.js';
-import type { Doubts } from '../../support/doubts.js';
+import { Doubts } from '../../support/doubts.js';
 import { andThen, isObject, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
 import { kindOf, quote, suggest } from '../../support/messages.js';
 import { uncopied } from '../evaluator/copies.js';
@@ -25,6 +25,8 @@ export interface Subject {
 
 /** An app's field rules, and what the work on fields needs of the rest. */
 export class FieldRules {
+  /** For what a client can cause, or what follows a write. No error even under `strict`. */
+  readonly warnings = new Doubts(false, 'Further such warnings are not logged.');
   private coverages = new WeakMap<Model, Map<Outline | undefined, Coverage>>();
 
   constructor(

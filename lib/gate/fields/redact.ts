@@ -1,10 +1,12 @@
 import type { Asker } from '../../calls/ambient.js';
 import type { Outlines } from '../../conditions/outline.js';
 import { isThenable, type MaybePromise } from '../../support/maybe-promise.js';
+import { Decision } from '../answers/decision.js';
 import { noteOf } from '../evaluator/copies.js';
 import type { FieldRule } from '../rules/fields.decorator.js';
 import { DEEPEST } from './body.js';
 import { Copier, type Place } from './copier.js';
+import { isUnfit } from './demands.js';
 import type { FieldRules } from './field-rules.js';
 import { Graph, type Node, type Redacted } from './graph.js';
 import { type Kind, Kinds } from './kinds.js';
@@ -53,10 +55,13 @@ export async function redact(
 
   const same = { ...viewer, asker: () => asker! };
   const later = (next: unknown, at: Place): Promise<unknown> => redact(fields, same, next, at);
-  return new Copier({ doubts: fields.doubts, user: asker?.user, request, later }).copy(
-    graph.root,
-    place.isRelated,
-  );
+  const isAfterWrite = open.some((node) => node.mask!.hidesAll && isWritten(node));
+  return new Copier({
+    doubts: isAfterWrite ? fields.warnings : fields.doubts,
+    user: asker?.user,
+    request,
+    later,
+  }).copy(graph.root, place);
 }
 
 /** A guarded record in a value that has not been redacted, if there is one. */
@@ -90,6 +95,22 @@ async function giveMasks(
   hasResolvers: boolean,
 ): Promise<void> {
   const [viewed, restricted] = [new Checks(), new Checks()];
+  const known = new Map<object, object | undefined>();
+  // After a write an error would hide that it has happened, so what cannot be judged is hidden.
+  const decide = (
+    method: 'decideEach' | 'restrictionsOnEach',
+    ability: string,
+    checks: Checks['args'],
+  ): Promise<Decision[]> =>
+    evaluator[method](asker, ability, checks, false).catch(async (error: unknown) => {
+      if (!isUnfit(error) || !nodes.some(isWritten)) throw error;
+      if (checks.length === 1) return [Decision.deny()];
+      const half = checks.length >> 1;
+      return [
+        ...(await decide(method, ability, checks.slice(0, half))),
+        ...(await decide(method, ability, checks.slice(half))),
+      ];
+    });
   for (const node of nodes) {
     const kind = node.kind as Kind;
     node.mask = kind.open;
@@ -98,7 +119,7 @@ async function giveMasks(
     const record = node.note?.original ?? node.object;
     checks.add(node, kind.isNamed ? [kind.model, record] : [record]);
     // `merge` writes a client's values, and another's key, into a loaded record that holds secrets.
-    const loaded = kind.coverage.outline?.asLoaded(record);
+    const loaded = kind.coverage.outline?.asLoaded(record, known);
     if (loaded) checks.add(node, [loaded]);
     // It also makes records of a client's values alone, through which a real row's could be loaded.
     const loadsMore = hasResolvers || kind.lazy.size > 0;
@@ -112,7 +133,7 @@ async function giveMasks(
     [restricted, 'restrictionsOnEach'],
   ] as const) {
     if (checks.nodes.length === 0) continue;
-    const decisions = await evaluator[method](asker, 'view', checks.args, false);
+    const decisions = await decide(method, 'view', checks.args);
     for (let at = 0; at < decisions.length; at++) {
       const node = checks.nodes[at]!;
       const kind = node.kind as Kind;
@@ -126,12 +147,16 @@ async function giveMasks(
     }
   }
   for (const [rule, checks] of byRule) {
-    const decisions = await evaluator.decideEach(asker, rule.method, checks.args, false);
+    const decisions = await decide('decideEach', rule.method, checks.args);
     for (let at = 0; at < decisions.length; at++) {
       const node = checks.nodes[at]!;
       if (decisions[at]!.denied) node.mask = node.mask!.and(rule);
     }
   }
+}
+
+function isWritten({ kind, note, object }: Node): boolean {
+  return (kind as Kind).coverage.outline?.isWritten(note?.original ?? object) === true;
 }
 
 /** Whether a record that the store has neither loaded nor saved hangs from one that it has. */

@@ -95,11 +95,18 @@ export class PolicyRules {
     }
   }
 
-  /** An ancestor's field rules bind a subclass too. Unless this policy has such a method, the ancestor's answers. */
+  /** An ancestor's field rules bind a subclass too. Its own method answers, unless a policy that extends it overrides that. */
   borrowFieldRules(from: PolicyRules): void {
     for (const { method } of from.fieldRules) {
       const ability = from.find(method);
-      if (ability && !this.abilities.has(method)) this.abilities.set(method, ability);
+      if (!ability) continue;
+      const other = this.abilities.get(method)?.ofRecord.policy!.type;
+      if (!other) this.abilities.set(method, ability);
+      else if (other !== from.type && !(other.prototype instanceof from.type))
+        throw new Error(
+          `${other.name}.${method} would answer in place of ${from.type.name}.${method}, a field rule that binds subclasses too. ` +
+            `Rename one, or have ${other.name} extend ${from.type.name} to override it.`,
+        );
     }
   }
 

@@ -7,7 +7,9 @@ import {
   type PipeTransform,
   type Type,
 } from '@nestjs/common';
+import { unusable } from '../../gate/fields/body.js';
 import { assertAbilityOption, type ChangeOptions } from '../../gate/fields/changes.js';
+import { declaredTypeOf } from '../../nest/parameters.js';
 import { hasFields } from '../../support/data.js';
 import { assertKnownOptions, kindOf } from '../../support/messages.js';
 import { ENFORCER } from './can.guard.js';
@@ -52,10 +54,15 @@ export class CanChange implements PipeTransform, OnModuleInit {
     this.checker();
   }
 
-  async transform(value: unknown, { data }: ArgumentMetadata): Promise<unknown> {
+  async transform(value: unknown, parameter: ArgumentMetadata): Promise<unknown> {
+    const { data } = parameter;
     const options = changeOptionsOf(this)!;
     if (options.ability !== false)
-      await this.checker().checkChanges(options, data || undefined, value);
+      await this.checker().checkChanges(
+        options,
+        data || undefined,
+        data ? value : asDeclared(value, declaredTypeOf(parameter)),
+      );
     return value;
   }
 
@@ -69,6 +76,13 @@ export class CanChange implements PipeTransform, OnModuleInit {
 }
 
 Reflect.defineMetadata(OPTIONS, {}, CanChange);
+
+/** A handler that expects one object may spread an array into a record, which no item stands for. */
+function asDeclared(body: unknown, type: unknown): unknown {
+  if (!Array.isArray(body) || type === Array) return body;
+  if (type !== Object && type !== undefined) throw unusable('they are an array. Send an object.');
+  return body.length === 0 ? {} : body;
+}
 
 /** The options of a pipe, if it is `CanChange` or an instance of it. */
 export function changeOptionsOf(pipe: unknown): CanChangeOptions | undefined {

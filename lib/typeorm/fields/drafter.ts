@@ -1,6 +1,6 @@
 import { PayloadTooLargeException } from '@nestjs/common';
 import { isSubmodel, type Model } from '../../conditions/model.js';
-import type { Draft } from '../../conditions/outline.js';
+import type { Draft, Write } from '../../conditions/outline.js';
 import type { EntityManager } from '../../conditions/typeorm.types.js';
 import { classOf } from '../../support/classes.js';
 import { hasFields } from '../../support/data.js';
@@ -67,6 +67,7 @@ class Drafter implements Drafting {
     await draftLists(row);
 
     const { changed, resent } = row;
+    for (const path of changed) if (isOfSubclass(outline, path)) row.refuse(path);
     const after = row.outcomes();
     const own = outline.entity.model;
     const model = via === undefined && isSubmodel(this.model, own) ? this.model : own;
@@ -78,6 +79,7 @@ class Drafter implements Drafting {
       after,
       changed,
       resent,
+      also: softDeleteIn(row),
       via,
     });
 
@@ -155,4 +157,19 @@ function subclassOf({
         : metadata.discriminatorValue === Reflect.get(body, column.propertyName),
     );
   return found ?? outline;
+}
+
+/** A table with inheritance gives its root every subclass's columns, which other rules guard. */
+function isOfSubclass({ entity: { metadata } }: EntityOutline, path: string): boolean {
+  const [name] = path.split('.');
+  const declaring = [...metadata.columns, ...metadata.relations]
+    .filter((one) => !one.embeddedMetadata && one.propertyName === name)
+    .map(({ target }) => target);
+  return metadata.childEntityMetadatas.some(({ target }) => declaring.includes(target));
+}
+
+function softDeleteIn({ job: { outline, stored }, changed, given }: Row): Write['also'] {
+  const path = outline.entity.metadata.deleteDateColumn?.propertyPath;
+  if (!stored || path === undefined || !changed.has(path)) return undefined;
+  return { ability: given.get(path) === null ? 'restore' : 'delete', path };
 }

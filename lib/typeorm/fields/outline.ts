@@ -1,20 +1,23 @@
 import type { Outline, Property } from '../../conditions/outline.js';
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
-import { define, gettersOf, setAt } from '../../support/data.js';
+import { define, gettersOf } from '../../support/data.js';
 import type { Column, Relation } from '../entities/columns.js';
 import type { Entities } from '../entities/entities.js';
 import type { Entity } from '../entities/entity.js';
 import { Shape } from '../entities/shape.js';
 import { filledIn, originOf, pathOf, setOrigin } from '../origin/provenance.js';
 import { EntityTable } from '../tables.js';
+import { asLoaded, type Cloner } from './as-loaded.js';
 
 /** An entity, as field rules see it. */
-export class EntityOutline implements Outline {
+export class EntityOutline implements Outline, Cloner {
   private static readonly known = new WeakMap<Entity, EntityOutline>();
   readonly table: EntityTable;
   readonly shape: Shape;
   readonly properties = new Map<string, Property>();
   readonly getters: ReadonlyMap<string, PropertyDescriptor>;
+
+  private readonly others = new Map<EntityMetadata, EntityOutline>();
 
   private constructor(
     readonly entity: Entity,
@@ -45,7 +48,10 @@ export class EntityOutline implements Outline {
 
   /** The outline of another entity of the same data source. */
   beside(metadata: EntityMetadata): EntityOutline {
-    return EntityOutline.of(this.entityOf(metadata), this.entities);
+    let other = this.others.get(metadata);
+    if (!other)
+      this.others.set(metadata, (other = EntityOutline.of(this.entityOf(metadata), this.entities)));
+    return other;
   }
 
   /** Itself, and then the subclasses that share its table. */
@@ -57,21 +63,19 @@ export class EntityOutline implements Outline {
     return name in (this.entity.metadata.create() as object);
   }
 
-  asLoaded(record: object): object | undefined {
+  asLoaded(record: object, known: Map<object, object | undefined>): object | undefined {
+    return asLoaded(this, record, known);
+  }
+
+  isWritten(record: object): boolean {
     const origin = originOf(record);
-    if (!origin?.load || origin.surelyHoldsColumns(record)) return undefined;
-    let loaded: object | undefined;
-    for (const path of origin.changesIn(record)) {
-      const before = origin.before(path);
-      const field = this.shape.fields.get(path);
-      if (!field || before === undefined || this.shape.relations.has(path)) continue;
-      const isDate =
-        typeof before === 'number' &&
-        (field.kind === 'instant' || field.kind === 'date') &&
-        !field.transforms;
-      setAt((loaded ??= this.clone(record)), field.path, isDate ? new Date(before) : before);
-    }
-    return loaded;
+    const [key] = this.entity.metadata.primaryColumns;
+    // `remove` takes the key away.
+    const isRemoved =
+      key &&
+      origin?.before(key.propertyPath) !== undefined &&
+      key.getEntityValue(record) === undefined;
+    return origin !== undefined && (!origin.load || isRemoved === true);
   }
 
   keyAlone(record: object): object | undefined {
