@@ -1,5 +1,4 @@
-import type { ArgumentMetadata } from '@nestjs/common';
-import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
+import { type ArgumentMetadata, createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import {
   CUSTOM_ROUTE_ARGS_METADATA,
   PARAMTYPES_METADATA,
