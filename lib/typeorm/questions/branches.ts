@@ -29,6 +29,8 @@ interface Sized<T> {
   readonly items: [T, ...T[]];
   /** How many parameters they need, at most. */
   size: number;
+  /** How many recursive queries they need. */
+  walks: number;
 }
 
 // SQLite takes 32,766 parameters, PostgreSQL 65,535 and SQL Server 2,100. MySQL's driver writes
@@ -41,6 +43,8 @@ const MOST_PARAMETERS: Record<Dialect, number> = {
 };
 // Planning a union takes quadratic time.
 const MOST_BRANCHES = 1000;
+// MariaDB plans each recursive query in megabytes.
+const MOST_WALKS = 16;
 // SQLite takes 1,000 levels in an expression.
 const MOST_ALTERNATIVES = 500;
 
@@ -49,19 +53,25 @@ export function intoQueries<T extends RowLookup>(lookups: readonly T[]): Branch<
   if (lookups.length === 1) return [[[lookups[0]!]]];
   const queries: Branch<T>[][] = [];
   const open = new Map<EntityManager, Map<string, Sized<Branch<T>>>>();
-  for (const { items: branch, size } of intoBranches(lookups)) {
+  for (const { items: branch, size, walks } of intoBranches(lookups)) {
     const { entity, manager, key } = branch[0];
     const { metadata, source } = entity;
     const table = key ? metadata.tablePath : '';
     const tables = open.get(manager) ?? new Map<string, Sized<Branch<T>>>();
     const query = tables.get(table);
     const most = MOST_PARAMETERS[dialectOf(source)];
-    if (query && query.items.length < MOST_BRANCHES && query.size + size <= most) {
+    if (
+      query &&
+      query.items.length < MOST_BRANCHES &&
+      query.size + size <= most &&
+      query.walks + walks <= MOST_WALKS
+    ) {
       query.items.push(branch);
       query.size += size;
+      query.walks += walks;
     } else {
       const items: [Branch<T>] = [branch];
-      open.set(manager, tables.set(table, { items, size }));
+      open.set(manager, tables.set(table, { items, size, walks }));
       queries.push(items);
     }
   }
@@ -75,7 +85,7 @@ function intoBranches<T extends RowLookup>(lookups: readonly T[]): Sized<T>[] {
   for (const lookup of lookups) {
     const { entity, manager, asked, key } = lookup;
     if (!key || !isPredicate(asked)) {
-      branches.push({ items: [lookup], size: parametersOf(lookup) + (key?.length ?? 0) });
+      branches.push(branchOf(lookup));
       continue;
     }
     const dialect = dialectOf(entity.source);
@@ -89,7 +99,7 @@ function intoBranches<T extends RowLookup>(lookups: readonly T[]): Sized<T>[] {
       branch.items.push(lookup);
       branch.size += cost;
     } else {
-      const opened: Sized<T> = { items: [lookup], size: parametersOf(lookup) + key.length };
+      const opened = branchOf(lookup);
       open.set(id, opened);
       branches.push(opened);
     }
@@ -102,8 +112,10 @@ function isPredicate(asked: Asked): asked is Predicate {
   return 'parts' in asked ? asked.parts.every(isPredicate) : asked.is !== 'held';
 }
 
-function parametersOf({ entity, asked }: RowLookup): number {
+function branchOf<T extends RowLookup>(lookup: T): Sized<T> {
+  const { entity, asked, key = [] } = lookup;
   const sql = new Overlay(entity.source);
   sql.write(asked, '', { tables: [], conditions: [], count: 1 });
-  return Object.values(sql.parameters).flat().length;
+  const size = Object.values(sql.parameters).flat().length + key.length;
+  return { items: [lookup], size, walks: sql.walks };
 }

@@ -31,6 +31,8 @@ export interface Rows {
 export class Sql {
   readonly parameters: Record<string, unknown> = {};
   readonly dialect: Dialect;
+  /** How many recursive queries have been written. */
+  walks = 0;
   private count = 0;
   private aliases = 0;
 

@@ -95,6 +95,7 @@ export class Writer {
   private walk(rule: RulePredicate, loop: Loop, key: readonly string[]): string {
     if ((this.paths += loop.steps.length) > MOST_PATHS)
       throw tooManyPaths(rule, `${MOST_PATHS} paths`);
+    this.sql.walks++;
     if (++this.walks > MOST_WALKS) throw tooManyPaths(rule, `${MOST_WALKS} recursive queries`);
     const recursion = new Recursion(this.sql, rule, loop, (predicate, row, rows) =>
       this.about(rows, () => this.predicate(predicate, row)),
