@@ -25,6 +25,8 @@ export default {
   maxWorkers: 2,
   // A worker that has held a gigabyte may take longer to end than jest's half second, with nothing open.
   workerGracefulExitTimeout: 10_000,
+  // Jest never frees a spec's ES modules, and a worker slows down as its heap grows.
+  workerIdleMemoryLimit: '800MB',
   testTimeout: 30_000,
   collectCoverage: process.env.CI === 'true',
   // The two left out are process entry points, which only the tests that spawn the bin can run.

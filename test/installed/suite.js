@@ -45,13 +45,20 @@ function installSuite(name, { type, versions, force }) {
   for (const path of ['test', 'sample', 'docs']) app.copy(path);
   for (const path of LEFT_OUT) rmSync(join(app.folder, path), { recursive: true, force: true });
 
-  const { testRegex, testTimeout, workerGracefulExitTimeout, globalSetup, moduleNameMapper } =
-    jestConfig;
+  const {
+    testRegex,
+    testTimeout,
+    workerGracefulExitTimeout,
+    workerIdleMemoryLimit,
+    globalSetup,
+    moduleNameMapper,
+  } = jestConfig;
   app.write('jest.config.json', {
     roots: ['<rootDir>/test'],
     testRegex,
     testTimeout,
     workerGracefulExitTimeout,
+    workerIdleMemoryLimit,
     globalSetup,
     moduleNameMapper: Object.fromEntries(
       Object.entries(moduleNameMapper).filter(([one]) => !one.includes('nestjs-can')),
