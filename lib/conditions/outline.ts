@@ -28,6 +28,8 @@ export interface Outline {
   declares(name: string): boolean;
   /** The record as it and its relatives were loaded, if any has changed since. Calls may share `known`. */
   asLoaded(record: object, known: Map<object, object | undefined>): object | undefined;
+  /** A quick way to tell that a record itself, apart from its relatives, needs no `asLoaded`. */
+  isUntouched(record: object): boolean;
   /** Whether the store has saved or removed the record since it was loaded. */
   isWritten(record: object): boolean;
   /** A record with nothing but this one's primary key, if it has one. */

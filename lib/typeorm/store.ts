@@ -21,6 +21,7 @@ import { findConditions, refusedUntilAwaited } from './lists/find-conditions.js'
 import { closeBuilder } from './lists/restrict.js';
 import { EntityLookups } from './lookup/lookups.js';
 import type { RowQuestion } from './memory/judge.js';
+import { originOf } from './origin/provenance.js';
 import { parseFilter } from './parse/parse-filter.js';
 import { ask } from './questions/ask.js';
 import { EntityTable, PLAIN } from './tables.js';
@@ -160,8 +161,8 @@ export class TypeOrmStore implements Store {
     const type = classOf(record);
     const { last } = this;
     if (!named && last && last.type === type) {
-      const own = this.managers.loadedAs(record, last.entity.model);
-      return own && own !== last.entity ? this.tableOf(own).site : last.site;
+      const loadedAs = originOf(record)?.metadata;
+      if (!loadedAs || loadedAs === last.entity.metadata) return last.site;
     }
     const ofClass = type ? entities.nearest(type) : [];
     if (ofClass.length === 1)

@@ -96,6 +96,11 @@ async function giveMasks(
 ): Promise<void> {
   const [viewed, restricted] = [new Checks(), new Checks()];
   const known = new Map<object, object | undefined>();
+  // A copy's original has relatives that are not among these.
+  const mayHaveChanged = nodes.some(
+    ({ kind, note, object }) =>
+      note !== undefined || (kind as Kind).coverage.outline?.isUntouched(object) === false,
+  );
   // After a write an error would hide that it has happened, so what cannot be judged is hidden.
   const decide = (
     method: 'decideEach' | 'restrictionsOnEach',
@@ -119,7 +124,7 @@ async function giveMasks(
     const record = node.note?.original ?? node.object;
     checks.add(node, kind.isNamed ? [kind.model, record] : [record]);
     // `merge` writes a client's values, and another's key, into a loaded record that holds secrets.
-    const loaded = kind.coverage.outline?.asLoaded(record, known);
+    const loaded = mayHaveChanged && kind.coverage.outline?.asLoaded(record, known);
     if (loaded) checks.add(node, [loaded]);
     // It also makes records of a client's values alone, through which a real row's could be loaded.
     const loadsMore = hasResolvers || kind.lazy.size > 0;

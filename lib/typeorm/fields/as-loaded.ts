@@ -30,10 +30,7 @@ export function asLoaded(
   const origin = originOf(record);
   if (!origin) return undefined;
   const { shape } = cloner;
-  let loaded =
-    origin.load && !origin.surelyHoldsColumns(record)
-      ? withColumns(cloner, record, origin)
-      : undefined;
+  let loaded = origin.load ? withColumns(cloner, record, origin) : undefined;
 
   let isFirst = true;
   for (const relation of shape.metadata.relations) {

@@ -67,6 +67,11 @@ export class EntityOutline implements Outline, Cloner {
     return asLoaded(this, record, known);
   }
 
+  isUntouched(record: object): boolean {
+    const origin = originOf(record);
+    return !origin?.load || origin.surelyHolds(record);
+  }
+
   isWritten(record: object): boolean {
     const origin = originOf(record);
     const [key] = this.entity.metadata.primaryColumns;

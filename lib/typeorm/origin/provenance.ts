@@ -24,8 +24,8 @@ interface Layout {
   readonly metadata: EntityMetadata;
   readonly paths: readonly (readonly string[])[];
   readonly names: readonly string[];
-  /** The first of the names, if those are all the columns and none is embedded. */
-  readonly columns: readonly string[] | undefined;
+  /** How many of the names, from the first, are columns. Absent if a property is embedded or lazy. */
+  readonly columns: number | undefined;
   readonly places: ReadonlyMap<string, number>;
 }
 
@@ -83,20 +83,20 @@ export class Provenance {
     return changes;
   }
 
-  /** A quick way to tell that no column has changed, where the entity has none that is embedded. */
-  surelyHoldsColumns(record: object): boolean {
-    const { columns, places } = this.layout;
-    if (!columns) return false;
+  /** A quick way to tell that no column or relation has changed, where each is a plain property. */
+  surelyHolds(record: object): boolean {
+    const { columns, names, places } = this.layout;
+    if (columns === undefined) return false;
     let found = 0;
     // V8 reads fastest the properties of a for-in, and TypeORM sets them in the columns' order.
     for (const key in record) {
-      const at = key === columns[found] ? found : (places.get(key) ?? Infinity);
-      if (at >= columns.length) continue;
+      const at = key === names[found] ? found : places.get(key);
+      if (at === undefined) continue;
       const value = (record as Record<string, unknown>)[key];
       if (value !== this.values[at] && !this.holds(key, value)) return false;
-      if (++found === columns.length) return true;
+      if (at < columns) found++;
     }
-    return false;
+    return found === columns;
   }
 
   /** Whether the column's value came from the database, and not from the class. */
@@ -185,9 +185,12 @@ function layoutOf(metadata: EntityMetadata): Layout {
       for (const relation of relations) paths.set(relation.propertyPath, pathOf(relation));
     }
     const places = new Map([...paths.keys()].map((path, at) => [path, at]));
-    const isFlat = metadata.embeddeds.length === 0 && metadata.childEntityMetadatas.length === 0;
+    const isFlat =
+      metadata.embeddeds.length === 0 &&
+      metadata.childEntityMetadatas.length === 0 &&
+      metadata.lazyRelations.length === 0;
     const columns = isFlat
-      ? [...new Set(metadata.nonVirtualColumns.map(({ propertyPath }) => propertyPath))]
+      ? new Set(metadata.nonVirtualColumns.map(({ propertyPath }) => propertyPath)).size
       : undefined;
     layouts.set(
       metadata,
