@@ -66,6 +66,20 @@ describe.each(databases)('a rule that reaches itself on $name', (database) => {
     expect(await t.ids('read', Doc)).toEqual([1, 2, 3]);
   });
 
+  it('lets two abilities reach each other, one of them on the same record', async () => {
+    t.define({
+      view: () => anyOf(allowed('edit'), where({ parent: allowed('view'), tenantId: 2 })),
+      edit: (user) =>
+        anyOf(
+          mine(user),
+          where({ parent: allowed('edit'), id: 2 }),
+          where({ parent: allowed('view'), id: 4 }),
+        ),
+    });
+    expect(await t.ids('view')).toEqual([1, 2, 3, 4, 7]);
+    expect(await t.ids('edit')).toEqual([1, 2, 4, 7]);
+  });
+
   it('takes as many ways as the limit allows', async () => {
     const ways = Array.from({ length: 100 }, (_, id) =>
       where({ id: id % 4 || 8, parent: allowed('view') }),

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { Controller, Get, Param, Post } from '@nestjs/common';
-import { AllowGuest, anyOf, Can, Decision, ParamBinding, Policy, where } from 'nestjs-can';
+import { allowed, AllowGuest, anyOf, Can, Decision, ParamBinding, Policy, where } from 'nestjs-can';
 import { databases } from '../support/databases.js';
 import { gates } from '../support/gate.js';
 import { ann, Doc, drive, Folder } from './drive.js';
@@ -151,6 +151,33 @@ describe('a restriction', () => {
     expect(gate.can('move', doc, outside)).toBe(false);
     expect(gate.can('move', doc, [inside, outside])).toBe(false);
     expect(gate.can('move', 'text', outside)).toBe(false);
+  });
+
+  it('holds where a check names the model or its policy before the record', async () => {
+    t.restrict(Folder, tenant);
+    const [inside, outside] = [await t.load(Folder, 2), await t.load(Folder, 3)];
+    for (const named of [Folder, FolderPolicy])
+      expect([t.asAnn.can('view', named, inside), t.asAnn.can('view', named, outside)]).toEqual([
+        true,
+        false,
+      ]);
+    expect(await t.asAnn.allows('view', Folder, { id: 3, tenantId: 2 })).toBe(false);
+    // What a record may be made from is no record yet.
+    expect(await t.asAnn.allows('create', Folder, { tenantId: 2 })).toBe(true);
+    expect(await t.asAnn.allows('create', Folder, outside)).toBe(false);
+  });
+
+  it("holds for a nested check's further argument", async () => {
+    t.restrict(Folder, tenant);
+    t.define({ move: () => true });
+    for (const [id, expected] of [
+      [2, [1, 2, 3, 4, 5]],
+      [3, []],
+    ]) {
+      const folder = await t.load(Folder, id);
+      t.define({ tidy: () => allowed('move', folder) });
+      expect(await t.ids('tidy', Doc)).toEqual(expected);
+    }
   });
 
   it('leaves its conditions out of a check on the class', async () => {

@@ -9,7 +9,7 @@ const INTEGER = /^\s*[+-]?\d{1,30}\s*$/;
 const NUMBER = /^\s*[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d{1,3})?|nan|inf(inity)?)\s*$/i;
 const UUID = /^(?:(?:[\da-f]{4}-?){7}[\da-f]{4}|\{(?:[\da-f]{4}-?){7}[\da-f]{4}\})$/i;
 const TIME =
-  /^\s*(2[0-4]|[01]?\d):?[0-5]?\d(:?([0-5]?\d|60)(\.\d+)?)?\s*([ap]m|z|[+-][\d:]+)?\s*$/i;
+  /^\s*((2[0-4]|[01]?\d):[0-5]?\d|(2[0-4]|[01]\d)[0-5]\d)(:?([0-5]?\d|60)(\.\d+)?)?\s*([ap]m|z|[+-][\d:]+)?\s*$/i;
 const DAY = /^\s*(\d{4})(?:[-/.](\d\d?)[-/.](\d\d?)|(\d\d)(\d\d))(?:[T ]?(\d.*))?\s*$/i;
 const NAMED_DAY = /^\s*(now|today|tomorrow|yesterday|epoch|-?infinity)\s*$/i;
 const BITS: Partial<Record<string, bigint>> = { smallint: 15n, integer: 31n };
