@@ -30,7 +30,7 @@ class TaskPolicy {
 
 const lock = { mode: 'pessimistic_write' } as const;
 
-describe.each(databases.filter((one) => one !== sqljs))('a locked row on $name', (database) => {
+describe.each(databases)('a locked row on $name', (database) => {
   let app: App;
   beforeAll(async () => {
     app = await start({
@@ -50,6 +50,21 @@ describe.each(databases.filter((one) => one !== sqljs))('a locked row on $name',
     await manager.insert(Task, { id: 1, team: { id: 1 } });
     await manager.insert(Task, { id: 2, team: { id: 2 }, parent: { id: 1 } });
   });
+
+  it('is judged by what its own transaction has written since', async () => {
+    await app.source.transaction(async (manager) => {
+      const gate = app.gate.forUser(ann).using(manager);
+      // SQLite locks the whole database, and has no lock for a row.
+      const task = await manager.findOneOrFail(Task, {
+        where: { id: 1 },
+        ...(database !== sqljs && { lock }),
+      });
+      expect(await gate.allows('view', task)).toBe(true);
+      await manager.update(Task, 1, { team: { id: 2 } });
+      expect(await gate.allows('view', task)).toBe(false);
+    });
+  });
+  if (database === sqljs) return;
 
   /** Works in a transaction that has read something before another connection made a change. */
   const after = <T>(
