@@ -38,7 +38,7 @@ export const OLDEST = {
 
 /**
  * The runs of the whole suite. Each is slow, so each stands for a Node, a Nest and a TypeORM at once.
- * Each has sql.js, and shares out the `servers`, so that both lines of TypeORM meet all of them.
+ * Each has sql.js. The `servers` are shared out so that TypeORM 0.3 meets each, as 1 does in `npm test`.
  * `force` overrules packages that only the tests use, and that ask for newer peers than we do.
  */
 export const SUITES = {
@@ -74,7 +74,7 @@ export const SUITES = {
   'oldest-12': {
     node: NODE[24],
     type: 'module',
-    servers: ['POSTGRES_URL'],
+    servers: [],
     force: true,
     versions: {
       ...nest('12.0.1', WHOLE),
