@@ -149,10 +149,11 @@ describe.each(setups)(
         platform,
         controllers: [Web],
         authorization: { ambientUser },
-        configure(nest) {
+        async configure(nest) {
+          // With setViewEngine, an app on Nest 12.0.1 never starts.
           if (platform === 'fastify')
-            return nest.setViewEngine({ engine: { ejs }, templates: views });
-          nest.setBaseViewsDir(views).engine('ejs', ejs.renderFile);
+            await nest.register(import('@fastify/view'), { engine: { ejs }, root: views });
+          else nest.setBaseViewsDir(views).engine('ejs', ejs.renderFile);
         },
       });
     });
