@@ -1,19 +1,23 @@
+const swc = (useDefineForClassFields) => [
+  '@swc/jest',
+  {
+    jsc: {
+      target: 'es2023',
+      parser: { syntax: 'typescript', decorators: true },
+      transform: { legacyDecorator: true, decoratorMetadata: true, useDefineForClassFields },
+    },
+  },
+];
+
 export default {
   roots: ['<rootDir>/lib', '<rootDir>/test'],
   testRegex: '\\.spec\\.ts$',
   testPathIgnorePatterns: ['/node_modules/', '/test/browser/', '/test/installed/'],
   extensionsToTreatAsEsm: ['.ts'],
+  // The library's class fields are compiled as its build does, and the tests' as an app's are.
   transform: {
-    '\\.ts$': [
-      '@swc/jest',
-      {
-        jsc: {
-          target: 'es2023',
-          parser: { syntax: 'typescript', decorators: true },
-          transform: { legacyDecorator: true, decoratorMetadata: true },
-        },
-      },
-    ],
+    '[\\\\/]lib[\\\\/](?!.*\\b(test|sample)[\\\\/]).*\\.ts$': swc(false),
+    '\\.ts$': swc(true),
   },
   moduleNameMapper: {
     '^nestjs-can$': '<rootDir>/lib/index.ts',
