@@ -57,7 +57,7 @@ await onPostgres(FolderSchema, policyOf, async (gate, folders) => {
     timed(EACH, async (round) => {
       const answers = [];
       for (let index = 0; index < EACH; index++) {
-        const at = index * 37 + (round + 30) * 101;
+        const at = index * 37 + (round + 300) * 101;
         answers.push(await work({ id: at % USERS }, loaded[(at * 7) % loaded.length]));
       }
       return answers;
@@ -70,7 +70,7 @@ await onPostgres(FolderSchema, policyOf, async (gate, folders) => {
   const ours = (user, folder) => gate.forUser(user).allows('view', folder);
   const hand = async ({ id }, folder) =>
     folder.ownerId === id || (await folders.query(UP, [folder.parentId, id])).length > 0;
-  const rounds = { rounds: 61, warmUp: 20 };
+  const rounds = { rounds: 61, warmUp: 150 };
   const check = await interleave({ hand: checks(hand), ours: checks(ours) }, rounds);
   const { owner } = await interleave({ owner: each((_, folder) => ours(OWNER, folder)) }, rounds);
 
@@ -84,7 +84,7 @@ await onPostgres(FolderSchema, policyOf, async (gate, folders) => {
       handBuilder: pages(({ id }) => builder().where(down('it.id'), { user: id }).getMany()),
       scope: pages(async (user) => (await gate.forUser(user).scope('view', builder())).getMany()),
     },
-    { rounds: 31, warmUp: 8 },
+    { rounds: 31, warmUp: 20 },
   );
   return { check: { ...check, owner }, page };
 });

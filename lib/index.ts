@@ -15,6 +15,7 @@ export type { AbilityMap, Gates } from './gate/answers/ability.types.js';
 export { AllowGuest } from './gate/rules/allow-guest.decorator.js';
 export { Authorizable } from './gate/rules/authorizable.js';
 export { type FieldName, Fields } from './gate/rules/fields.decorator.js';
+export { oncePerRequest } from './gate/rules/once-per-request.js';
 export { allOf, allowed, anyOf, noneOf } from './gate/answers/compose.js';
 export { type Condition, where } from './gate/answers/condition.js';
 export { AuthorizationException, Decision } from './gate/answers/decision.js';

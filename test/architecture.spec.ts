@@ -130,6 +130,7 @@ describe('lib/', () => {
       'anyOf',
       'fromRequest',
       'noneOf',
+      'oncePerRequest',
       'recordOf',
       'where',
     ]);

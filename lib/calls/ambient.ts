@@ -25,12 +25,18 @@ interface Frame {
 
 /** What the running code belongs to: a call, and within it perhaps a check that is asking a rule. */
 export class Ambient {
-  /** The check whose rule is on the stack. It serves `can`, which must not pay for the storage. */
-  running: Asker | undefined = undefined;
+  /**
+   * Who is asking the rule that is on the stack, if one is, and where. It serves `can`, which must
+   * not pay for the storage, nor for V8 to track a new object from this old one.
+   */
+  runningUser: unknown = undefined;
+  runningOrigin: Origin | undefined = undefined;
   // One storage for both: on Node 20, each that is in use slows down every promise.
   private readonly storage = new AsyncLocalStorage<Frame>();
   /** Until a check has had an origin, none has to be looked for in the storage. */
   hasOrigins: boolean;
+  /** How often the user was asked for where there is none. */
+  misses = 0;
 
   constructor(
     /** The option `ambientUser`. */
@@ -45,7 +51,10 @@ export class Ambient {
   }
 
   asker(): Asker | undefined {
-    return this.running ?? this.storage.getStore()?.asker;
+    const user = this.runningUser;
+    return user === undefined
+      ? this.storage.getStore()?.asker
+      : { user, origin: this.runningOrigin };
   }
 
   handling(): object | undefined {
@@ -57,10 +66,16 @@ export class Ambient {
     return this.call() ?? this.handling();
   }
 
+  /** Whether the running code belongs to no call and to no check that is carried. */
+  isVacant(): boolean {
+    return this.storage.getStore() === undefined;
+  }
+
   /** The call that is being served. There being none is an error, not a guest. */
   current(): Call {
     const call = this.call();
     if (call) return call;
+    this.misses++;
     const cause = this.isOn ? 'this code runs outside a request' : 'ambientUser is false';
     throw new Error(
       `GateService does not know the user, because ${cause}. ` +
@@ -104,13 +119,18 @@ export class Ambient {
 
   /** Calls a rule that no check runs. */
   within<T>(asker: Asker, rule: () => T): T {
-    const outer = this.running;
-    this.running = asker;
+    const { runningUser, runningOrigin } = this;
+    this.setRunning(asker.user, asker.origin);
     try {
       return this.carry(asker, rule);
     } finally {
-      this.running = outer;
+      this.setRunning(runningUser, runningOrigin);
     }
+  }
+
+  setRunning(user: unknown, origin: Origin | undefined): void {
+    this.runningUser = user;
+    this.runningOrigin = origin;
   }
 
   close(): void {

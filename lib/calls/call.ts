@@ -1,6 +1,8 @@
 import type { ExecutionContext } from '@nestjs/common';
+import { sendsEvents } from '../nest/handlers.js';
 import { abandon, type MaybePromise } from '../support/maybe-promise.js';
 import { isPending, userIn } from './pending-user.js';
+import type { Memory, RequestState } from './request-state.js';
 import type { Transport } from './transport.js';
 
 export type GetUser = (context: ExecutionContext) => unknown;
@@ -13,12 +15,32 @@ export class Call {
   private isFinal = false;
   /** The last promise or Observable that stood for the user, and the user that came of it. */
   private awaited: { readonly pending: unknown; user: MaybePromise<unknown> } | undefined;
+  /** How far its handler has come, unless it is an HTTP request, whose response tells. */
+  private phase: 'open' | 'streaming' | 'over' = 'open';
 
   constructor(
     public context: ExecutionContext,
     public transport: Transport,
     private readonly getUser: GetUser | undefined,
+    readonly request: RequestState,
   ) {}
+
+  /** Where `oncePerRequest` may remember. Absent once the call is over. */
+  memory(): Memory | undefined {
+    const { phase } = this;
+    if (phase === 'over') return undefined;
+    return this.request.memory(phase === 'streaming' || sendsEvents(this.context.getHandler()));
+  }
+
+  /** Says that its handler has sent a value. Any more are events of a stream, each a request of its own. */
+  stream(): void {
+    this.phase = 'streaming';
+    this.request.forget();
+  }
+
+  end(): void {
+    this.phase = 'over';
+  }
 
   /** Says that guards are about to run, as they do for each field of a GraphQL request. */
   reopen(): void {

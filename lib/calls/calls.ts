@@ -2,8 +2,9 @@ import type { CanActivate, ExecutionContext, HttpServer } from '@nestjs/common';
 import { contextOf } from '../nest/handlers.js';
 import type { Ambient } from './ambient.js';
 import { Call, type GetUser } from './call.js';
-import { graphql } from './graphql.transport.js';
-import { http, rawRequest } from './http.transport.js';
+import { graphql, operationOf } from './graphql.transport.js';
+import { http, rawOf } from './http.transport.js';
+import { RequestState } from './request-state.js';
 import type { Transport } from './transport.js';
 
 interface Fastify {
@@ -15,6 +16,7 @@ interface Fastify {
 export class Calls implements CanActivate {
   // Nest hands the guards and interceptors of one message the same array of arguments.
   private readonly messages = new WeakMap<unknown[], Call>();
+  private readonly operations = new WeakMap<object, RequestState>();
   private readonly servers = new WeakSet<HttpServer>();
 
   constructor(
@@ -31,11 +33,11 @@ export class Calls implements CanActivate {
   of(context: ExecutionContext, transport: Transport): Call {
     const args = context.getArgs();
     const known = transport === http ? this.adopt(context, http) : this.messages.get(args);
-    const call = known ?? new Call(context, transport, this.getUser);
+    const shared = transport === graphql && !known ? this.adopt(context, graphql) : undefined;
+    const call = known ?? this.open(context, transport, shared?.request);
     call.finalize();
     if (transport !== http && !known) {
       this.messages.set(args, call);
-      const shared = transport === graphql ? this.adopt(context, graphql) : undefined;
       // Another field may have settled on a user while this one's guards were still running.
       shared?.reopen();
       shared?.finalize();
@@ -50,8 +52,7 @@ export class Calls implements CanActivate {
     if (!this.ambient.isOn || this.servers.has(server)) return;
     this.servers.add(server);
     const open = (request: unknown, response: unknown, next: () => void): void => {
-      const context = contextOf([request, response, next]);
-      this.ambient.serve(new Call(context, http, this.getUser), next);
+      this.ambient.serve(this.open(contextOf([request, response, next]), http), next);
     };
     if (server.getType() !== 'fastify') return void server.use(open);
     // On Fastify, a first middleware would make every request pay for its middleware layer.
@@ -79,18 +80,36 @@ export class Calls implements CanActivate {
     const own = this.adopt(context, transport);
     own?.reopen();
     const isAstray = own ? this.ambient.asker() : transport === http || this.ambient.call();
-    if (isAstray) this.ambient.enter(own ?? new Call(context, transport, this.getUser));
+    if (isAstray) this.ambient.enter(own ?? this.open(context, transport));
     return true;
+  }
+
+  private open(context: ExecutionContext, transport: Transport, request?: RequestState): Call {
+    request ??= this.requestOf(context.getArgs(), transport);
+    return new Call(context, transport, this.getUser, request);
+  }
+
+  private requestOf(args: readonly unknown[], transport: Transport): RequestState {
+    if (transport !== graphql) return new RequestState(transport === http ? args[1] : undefined);
+    const operation = operationOf(args);
+    let request = this.operations.get(operation);
+    if (!request) {
+      this.operations.set(operation, (request = new RequestState()));
+      request.standsFor(operation);
+    }
+    return request;
   }
 
   /** The ambient call, if it is this request's, now told which handler it is for. */
   private adopt(context: ExecutionContext, transport: Transport): Call | undefined {
     const call = this.ambient.call();
     if (!call) return undefined;
-    const request = rawRequest(transport.request(context.getArgs()));
-    if (!request || request !== rawRequest(call.transport.request(call.context.getArgs()))) {
+    const request = rawOf(transport.request(context.getArgs()));
+    if (!request || request !== rawOf(call.transport.request(call.context.getArgs()))) {
       return undefined;
     }
+    if (transport === graphql && !call.request.standsFor(operationOf(context.getArgs())))
+      return undefined;
     call.context = context;
     call.transport = transport;
     return call;

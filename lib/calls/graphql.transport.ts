@@ -1,4 +1,5 @@
 import { IntrinsicException } from '@nestjs/common';
+import { isObject } from '../support/maybe-promise.js';
 import { userOfRequest } from './http.transport.js';
 import { fieldOf, propertyOf, type Refusal, refusalOf, type Transport } from './transport.js';
 
@@ -20,6 +21,13 @@ class GraphQLRefusal extends IntrinsicException {
 const isReference = (args: readonly unknown[]): boolean => args.length === 3;
 const request = (args: readonly unknown[]): unknown =>
   propertyOf(args[isReference(args) ? 1 : 2], 'req');
+
+/** The same object for all fields of one operation, or of one event of a subscription. */
+export function operationOf(args: readonly unknown[]): object {
+  const info = args.at(-1);
+  const variables = propertyOf(info, 'variableValues');
+  return isObject(variables) ? variables : args;
+}
 
 export const graphql: Transport = {
   noun: 'argument',

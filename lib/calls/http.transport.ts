@@ -1,13 +1,13 @@
 import { fieldOf, propertyOf, type Transport } from './transport.js';
 
-/** Node's own request. Fastify wraps it, and hands only this one to middleware. */
-export function rawRequest(request: unknown): unknown {
-  return propertyOf(request, 'raw') ?? request;
+/** Node's own request or response. Fastify wraps both, and hands only these to middleware. */
+export function rawOf(wrapped: unknown): unknown {
+  return propertyOf(wrapped, 'raw') ?? wrapped;
 }
 
 export function userOfRequest(request: unknown): unknown {
   const user = propertyOf(request, 'user');
-  return user === undefined ? propertyOf(rawRequest(request), 'user') : user;
+  return user === undefined ? propertyOf(rawOf(request), 'user') : user;
 }
 
 export const http: Transport = {

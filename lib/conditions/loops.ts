@@ -1,5 +1,11 @@
 import { ConditionError } from './condition-error.js';
-import { type Loop, partsOf, type Predicate, type RulePredicate } from './predicate.js';
+import {
+  type Loop,
+  type LoopStep,
+  partsOf,
+  type Predicate,
+  type RulePredicate,
+} from './predicate.js';
 import { split } from './split.js';
 
 /** Each step is a SELECT of its own in a recursive query. */
@@ -57,7 +63,9 @@ function loopOf(members: readonly RulePredicate[]): Loop {
       },
     }),
   );
-  const steps = splits.flatMap((one, from) => one.steps.map((step) => ({ ...step, from })));
+  const steps: LoopStep[] = [];
+  for (const [from, one] of splits.entries())
+    for (const { to, guard, hops } of one.steps) steps.push({ from, to, guard, hops });
   const staying = steps.filter(({ hops }) => hops.length === 0);
   for (const { from, to } of staying) {
     const reached = new Set([to]);

@@ -90,11 +90,18 @@ export interface LoopStep {
   readonly hops: readonly { readonly link: Link | undefined; readonly guard: Predicate }[];
 }
 
+const NO_PARTS: readonly Predicate[] = [];
+
 export const EVERYTHING: Predicate = { is: 'all', parts: [] };
 export const NOTHING: Predicate = { is: 'any', parts: [] };
 
 export function join(is: 'all' | 'any', parts: readonly Predicate[]): Predicate {
   return parts.length === 1 ? parts[0]! : { is, parts };
+}
+
+/** The same relation, with another condition on its records. */
+export function relatedTo({ name, link }: RelatedPredicate, where: Predicate): RelatedPredicate {
+  return { is: 'related', name, link, where };
 }
 
 export function isEverything(predicate: Predicate): boolean {
@@ -107,7 +114,17 @@ export function isNothing(predicate: Predicate): boolean {
 
 /** What a predicate is made of, on its own row or on related ones. */
 export function partsOf(predicate: Predicate): readonly Predicate[] {
-  return 'parts' in predicate ? predicate.parts : 'where' in predicate ? [predicate.where] : [];
+  switch (predicate.is) {
+    case 'all':
+    case 'any':
+      return predicate.parts;
+    case 'related':
+    case 'rule':
+    case 'none':
+      return [predicate.where];
+    default:
+      return NO_PARTS;
+  }
 }
 
 /** A conjunction without the parts that always hold. */

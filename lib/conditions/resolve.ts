@@ -8,6 +8,7 @@ import {
   NOTHING,
   partsOf,
   type Predicate,
+  relatedTo,
   type RulePredicate,
 } from './predicate.js';
 
@@ -35,7 +36,8 @@ export class Resolver {
   }
 
   private visit(predicate: Predicate, isNegated: boolean): Predicate {
-    if (!('parts' in predicate || 'where' in predicate)) return predicate;
+    const { is } = predicate;
+    if (is === 'column' || is === 'present' || is === 'count') return predicate;
     const resolved = this.resolved[Number(isNegated)]!;
     let found = resolved.get(predicate);
     if (!found) resolved.set(predicate, (found = this.rewrite(predicate, isNegated)));
@@ -46,14 +48,14 @@ export class Resolver {
 
   private rewrite(predicate: Predicate, isNegated: boolean): Predicate {
     if (predicate.is === 'rule') return this.rule(predicate, isNegated);
-    if ('parts' in predicate)
+    if (predicate.is === 'all' || predicate.is === 'any')
       return this.group(
         predicate.is,
         predicate.parts.map((part) => this.visit(part, isNegated)),
       );
     if (predicate.is === 'related') {
       const where = this.visit(predicate.where, isNegated);
-      return isNothing(where) ? NOTHING : { ...predicate, where };
+      return isNothing(where) ? NOTHING : relatedTo(predicate, where);
     }
     const where = this.visit(partsOf(predicate)[0]!, !isNegated);
     return isNothing(where) ? EVERYTHING : isEverything(where) ? NOTHING : { is: 'none', where };

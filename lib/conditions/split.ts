@@ -7,6 +7,7 @@ import {
   type LoopStep,
   NOTHING,
   type Predicate,
+  relatedTo,
   type RulePredicate,
 } from './predicate.js';
 
@@ -41,7 +42,7 @@ export function split(predicate: Predicate, members: Members): Split {
     const { base, steps } = split(predicate.where, members);
     const { link } = predicate;
     return {
-      base: isNothing(base) ? base : { ...predicate, where: base },
+      base: isNothing(base) ? base : relatedTo(predicate, base),
       steps: steps.map(({ to, guard, hops }) => ({
         to,
         guard: EVERYTHING,
@@ -65,12 +66,17 @@ export function split(predicate: Predicate, members: Members): Split {
   const { base, steps } = split(part, members);
   return {
     base: isNothing(base) ? base : conjunction([...others, base]),
-    steps: steps.map((step) => ({ ...step, guard: conjunction([...others, step.guard]) })),
+    steps: steps.map(({ to, guard, hops }) => ({
+      to,
+      guard: conjunction([...others, guard]),
+      hops,
+    })),
   };
 }
 
 /** Steps that differ only in their first guard become one, as each is a join of its own. */
-function merged(steps: readonly Step[]): Step[] {
+function merged(steps: readonly Step[]): readonly Step[] {
+  if (steps.length < 2) return steps;
   const groups: Step[][] = [];
   for (const step of steps) {
     const same = groups.find(([first]) => isSameWay(first!, step));

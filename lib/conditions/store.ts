@@ -9,6 +9,13 @@ export interface Question {
   readonly record: object;
 }
 
+/** A question, with all that it needs of its record as that was when it was asked. */
+export interface Posed {
+  /** Only questions with the same manager and table can share a query. */
+  readonly manager: object;
+  readonly table: string;
+}
+
 /** Memory could not settle a condition. */
 export interface Unsettled {
   /** Why, and what to do about it, as a sentence. */
@@ -95,8 +102,11 @@ export interface Store {
     origin: Origin | undefined,
     waits: boolean,
   ): MaybePromise<Site>;
+  pose(question: Question): Posed;
   /** Answers questions in as few queries as it can. */
-  ask(questions: readonly Question[]): Promise<boolean[]>;
+  ask(questions: readonly Posed[]): Promise<boolean[]>;
+  /** Whether its manager still answers as it did, after `ask` has failed with this error. */
+  mayAskAgain(question: Posed, error: unknown): boolean;
   /** The work of `gate.where`. */
   where(
     model: unknown,

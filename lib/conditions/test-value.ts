@@ -7,9 +7,11 @@ export type Truth = boolean | null | undefined;
 
 /** What the database would make of a test on a column that holds `stored`. */
 export function testValue(test: Test, stored: unknown, field: Field): Truth {
+  return test.op === '=' ? holds('=', stored, test.value, field) : testOther(test, stored, field);
+}
+
+function testOther(test: Test, stored: unknown, field: Field): Truth {
   switch (test.op) {
-    case '=':
-      return holds('=', stored, test.value, field);
     case 'null':
       return stored === null;
     case 'raw':

@@ -8,6 +8,7 @@ import {
   PATH_METADATA,
   PIPES_METADATA,
   RENDER_METADATA,
+  SSE_METADATA,
 } from '@nestjs/common/constants.js';
 import { GuardsConsumer } from '@nestjs/core/guards/guards-consumer.js';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
@@ -75,6 +76,11 @@ export function isReferenceResolver(method: object): boolean {
 
 export function rendersView(method: object): boolean {
   return read(RENDER_METADATA, method) !== undefined;
+}
+
+/** Whether it has `@Sse`. A request that has reached no handler yet has none to give. */
+export function sendsEvents(method: object | null | undefined): boolean {
+  return typeof method === 'function' && read(SSE_METADATA, method) !== undefined;
 }
 
 /** Whether `@CacheKey` is given a function, which may well tell users apart. */

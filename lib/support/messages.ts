@@ -2,11 +2,13 @@ import { Logger } from '@nestjs/common';
 import { closest, distance } from 'fastest-levenshtein';
 
 const LONGEST_QUOTE = 80;
+const WORD = /^[\w-]{1,80}$/;
 
 export const logger = new Logger('Authorization');
 
 /** Text that a caller may control, made short and single-line for an error or a log. */
 export function quote(text: string): string {
+  if (WORD.test(text)) return `'${text}'`;
   const shown = text.length > LONGEST_QUOTE ? `${text.slice(0, LONGEST_QUOTE)}…` : text;
   const escaped = shown.replace(
     /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu,

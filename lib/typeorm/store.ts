@@ -4,7 +4,7 @@ import type { Lookups } from '../conditions/lookup.js';
 import type { GetManager } from '../conditions/manager.js';
 import { canonical, isModel, type Model, nameOf } from '../conditions/model.js';
 import type { Outlines } from '../conditions/outline.js';
-import type { Question, RowsOf, Site, Store, Viewable } from '../conditions/store.js';
+import type { Posed, Question, RowsOf, Site, Store, Viewable } from '../conditions/store.js';
 import type { SelectQueryBuilder } from '../conditions/typeorm.types.js';
 import type { Modules } from '../nest/container.js';
 import { classOf } from '../support/classes.js';
@@ -14,6 +14,7 @@ import { isTypeOrm } from './entities/brands.js';
 import { Entities } from './entities/entities.js';
 import type { Entity } from './entities/entity.js';
 import { Managers, strayRecord } from './entities/managers.js';
+import { endsTransaction } from './entities/primary.js';
 import { guardFilter } from './fields/guard-filter.js';
 import { EntityOutline } from './fields/outline.js';
 import { EntityOutlines } from './fields/outlines.js';
@@ -23,7 +24,7 @@ import { EntityLookups } from './lookup/lookups.js';
 import type { RowQuestion } from './memory/judge.js';
 import { originOf } from './origin/provenance.js';
 import { parseFilter } from './parse/parse-filter.js';
-import { ask } from './questions/ask.js';
+import { ask, pose, type PosedRow } from './questions/ask.js';
 import { EntityTable, PLAIN } from './tables.js';
 
 const NOWHERE: Site = { tables: [PLAIN], manager: undefined };
@@ -69,30 +70,27 @@ export class TypeOrmStore implements Store {
     origin: Origin | undefined,
     waits: boolean,
   ): MaybePromise<Site> {
-    const { entities, managers } = this;
     named ??= this.lookups.adopted(record);
-    const model = (origin || entities.hasPins) && this.storedAs(record, named);
-    if (!model) return this.providedSite(record, named);
-    const place = waits
-      ? managers.locate(model, origin, record)
-      : managers.locateNow(model, origin, record);
-    return andThen(place, (found) => {
-      if (!found) return this.providedSite(record, named);
-      const { entity, manager } = found;
-      if (named && named !== entity.model) {
-        const beside = entities.nearestIn(entity.source, named);
-        this.assertOfModel(entity, record, named, beside ? [beside] : []);
-      }
-      const own = managers.strayed(record, found, origin);
-      if (!own) return { tables: [this.tableOf(entity)], manager };
-      // Nothing tells a replica, whose primary should answer, from another tenant's database.
-      const tables = [this.tableOf(entity), this.tableOf(own)];
-      return { tables, manager, ambiguity: strayRecord(own), asksAll: true };
-    });
+    const model = (origin || this.entities.hasPins) && this.storedAs(record, named);
+    if (model) return this.locatedSite(record, named, model, origin, waits);
+    const { last } = this;
+    if (named || !last || last.type !== classOf(record)) return this.providedSite(record, named);
+    const loadedAs = originOf(record)?.metadata;
+    return !loadedAs || loadedAs === last.entity.metadata
+      ? last.site
+      : this.providedSite(record, named);
   }
 
-  ask(questions: readonly Question[]): Promise<boolean[]> {
-    return ask(questions as RowQuestion[]);
+  pose(question: Question): Posed {
+    return pose(question as RowQuestion);
+  }
+
+  ask(questions: readonly Posed[]): Promise<boolean[]> {
+    return ask(questions as PosedRow[]);
+  }
+
+  mayAskAgain(question: Posed, error: unknown): boolean {
+    return !endsTransaction(error, (question as PosedRow).manager);
   }
 
   where(
@@ -155,15 +153,36 @@ export class TypeOrmStore implements Store {
     return own ?? named ?? (type === Object ? undefined : type);
   }
 
+  private locatedSite(
+    record: object,
+    named: Model | undefined,
+    model: Model,
+    origin: Origin | undefined,
+    waits: boolean,
+  ): MaybePromise<Site> {
+    const { entities, managers } = this;
+    const place = waits
+      ? managers.locate(model, origin, record)
+      : managers.locateNow(model, origin, record);
+    return andThen(place, (found) => {
+      if (!found) return this.providedSite(record, named);
+      const { entity, manager } = found;
+      if (named && named !== entity.model) {
+        const beside = entities.nearestIn(entity.source, named);
+        this.assertOfModel(entity, record, named, beside ? [beside] : []);
+      }
+      const own = managers.strayed(record, found, origin);
+      if (!own) return { tables: [this.tableOf(entity)], manager };
+      // Nothing tells a replica, whose primary should answer, from another tenant's database.
+      const tables = [this.tableOf(entity), this.tableOf(own)];
+      return { tables, manager, ambiguity: strayRecord(own), asksAll: true };
+    });
+  }
+
   /** A record's site among the data sources that the app provides. */
   private providedSite(record: object, named: Model | undefined): Site {
     const { entities } = this;
     const type = classOf(record);
-    const { last } = this;
-    if (!named && last && last.type === type) {
-      const loadedAs = originOf(record)?.metadata;
-      if (!loadedAs || loadedAs === last.entity.metadata) return last.site;
-    }
     const ofClass = type ? entities.nearest(type) : [];
     if (ofClass.length === 1)
       this.last = { type, entity: ofClass[0]!, site: this.tableOf(ofClass[0]!).site };
@@ -194,6 +213,7 @@ export class TypeOrmStore implements Store {
 
 /** The one entity that stands for all of these, whose SQL is the same in each data source. */
 function sharedEntity(candidates: readonly Entity[]): Entity | undefined {
+  if (candidates.length < 2) return candidates[0];
   const names = candidates.map(
     ({ source, metadata }) => `${source.options.type} ${metadata.tablePath}`,
   );

@@ -6,7 +6,7 @@ import type { EntityManager } from '../conditions/typeorm.types.js';
 import type { Entities } from './entities/entities.js';
 import type { Entity } from './entities/entity.js';
 import { Shape } from './entities/shape.js';
-import { judge } from './memory/judge.js';
+import { judge, judgePlain } from './memory/judge.js';
 import { parse } from './parse/parse.js';
 import { byClass } from './sql/by-class.js';
 
@@ -14,7 +14,7 @@ import { byClass } from './sql/by-class.js';
 export const PLAIN: Table = {
   key: [],
   parse: (conditions, notes) => parse(conditions, undefined, undefined, notes),
-  judge: (predicate, record) => judge(undefined, predicate, record, undefined),
+  judge: judgePlain,
 };
 
 /** An entity, as the gate sees it. */
@@ -32,7 +32,7 @@ export class EntityTable implements StoredTable {
   ) {
     this.model = entity.model;
     this.shape = Shape.of(entity.metadata, entity.source);
-    this.key = entity.metadata.primaryColumns.map((column) => this.shape.fieldOf(column));
+    this.key = this.shape.key;
   }
 
   static of(entity: Entity, entities: Entities): EntityTable {
@@ -51,7 +51,7 @@ export class EntityTable implements StoredTable {
   }
 
   judge(predicate: Predicate, record: object, manager: object | undefined): boolean | Unsettled {
-    return judge(this.entity, predicate, record, manager as EntityManager | undefined);
+    return judge(this.entity, this.shape, predicate, record, manager as EntityManager | undefined);
   }
 
   family(): EntityTable[] {

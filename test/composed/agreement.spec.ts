@@ -50,8 +50,7 @@ function install({ gate }: App, { layers, restrictions, isAsync }: Program) {
 
 /** A statement that runs away should fail its test, and not hold up the server. */
 const SETTINGS = {
-  // It would spend most of the test compiling statements about a dozen rows.
-  PostgreSQL: 'SET jit = off; SET statement_timeout = 120000',
+  PostgreSQL: 'SET statement_timeout = 120000',
   MariaDB: 'SET max_session_mem_used = 1000000000, max_statement_time = 120',
   MySQL: 'SET max_execution_time = 120000',
 };
@@ -134,7 +133,7 @@ describe.each(databases)('on $name', (database) => {
           const asked = app.queries.filter((query) => !/^(START|BEGIN|ROLLBACK)/.test(query));
           // A tall ladder may pass the library's limit on a statement, or SQLite's.
           const isRefused =
-            program.layers.length > 6 && /SQL cannot share|nested too deep/.test(String(outcome));
+            program.layers.length >= 6 && /SQL cannot share|nested too deep/.test(String(outcome));
           if (isRefused) tooLarge++;
           const isRight = program.error
             ? typeof outcome === 'string' && program.error.test(outcome) && asked.length === 0

@@ -11,7 +11,7 @@ import {
   PrimaryColumn,
 } from 'typeorm';
 import { type App, type Setup, start } from '../support/app.js';
-import { type Database, sqljs } from '../support/databases.js';
+import { sqljs } from '../support/databases.js';
 import { idsOf, visible } from '../support/forum.js';
 
 export const ann = { id: 1, tenantId: 1 };
@@ -77,16 +77,6 @@ async function seed({ manager }) {
   ]);
 }
 
-/** PostgreSQL expects a large recursive query to run long, and would spend seconds compiling it. */
-function withoutJit(database: Database): Database {
-  if (database.name !== 'PostgreSQL') return database;
-  const create = async () => {
-    const { options, drop } = await database.create();
-    return { options: { ...options, extra: { options: '-c jit=off' } }, drop };
-  };
-  return { ...database, create };
-}
-
 /** One app for a `describe`. Restrictions and hooks that a test adds go with it. */
 export function drive({ database = sqljs, ...setup }: Setup = {}) {
   let app: App;
@@ -97,7 +87,7 @@ export function drive({ database = sqljs, ...setup }: Setup = {}) {
       entities: [Team, Folder, Doc],
       seed,
       ...setup,
-      database: withoutJit(database),
+      database,
     });
     app.gate.before((...args) => hook?.(...args));
   });

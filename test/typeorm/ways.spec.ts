@@ -209,10 +209,10 @@ function isAmbiguous({ variant, root, way, step, change, rule }) {
   // So may a NULL that `save` has filled in.
   if (step === 'save' && (way === 'partial' || way === 'stub')) return true;
   for (const [property, value] of Object.entries(step === 'load' ? {} : change)) {
-    // A foreign key and its relation may name different records.
+    // A foreign key and its relation may name different records. `children` reads the key too.
     const isKey = /^(author|authorId|parentId|teamId)$/.test(property);
     if (isKey && (way === 'joined' || property === 'author' || 'author' in change))
-      doubted.push(property);
+      doubted.push(property, ...(property === 'parentId' ? ['children'] : []));
     // A copy does not tell whether its null stands for a soft-deleted record.
     if (property === 'person' && value === null && /stub|copied/.test(way)) doubted.push(property);
     // A new embedded object lacks the other columns, which `save` fills in.

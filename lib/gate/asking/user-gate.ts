@@ -4,7 +4,7 @@ import type { Manager } from '../../conditions/manager.js';
 import type { Model } from '../../conditions/model.js';
 import type { RowsOf } from '../../conditions/store.js';
 import type { FindOptionsWhere, SelectQueryBuilder } from '../../conditions/typeorm.types.js';
-import { abandon, andThen, type MaybePromise } from '../../support/maybe-promise.js';
+import { abandon, type MaybePromise } from '../../support/maybe-promise.js';
 import { assertKnownOptions } from '../../support/messages.js';
 import type {
   Abilities,
@@ -27,6 +27,9 @@ import { askerOf, CURRENT_USER, currentUserNow, originFor, unresolved } from './
 import { authorizeInline, type InlineOptions, type InlineRule } from './inline.js';
 
 type Filter<T> = FindOptionsWhere<T> | readonly FindOptionsWhere<T>[] | null;
+
+// Most checks have their answer at once, and need no promise of their own.
+const [YES, NO] = [Promise.resolve(true), Promise.resolve(false)];
 
 /** Every check, for one user. `gate.forUser(user)` gives one. */
 export class UserGate {
@@ -82,7 +85,7 @@ export class UserGate {
   }
 
   /** Whether every ability is allowed. */
-  async allows<A extends Ability, Args extends unknown[]>(
+  allows<A extends Ability, Args extends unknown[]>(
     abilities: Abilities<A, Args>,
     ...args: Fitting<A, Args>
   ): Promise<boolean> {
@@ -90,7 +93,7 @@ export class UserGate {
   }
 
   /** The same as `allows`. */
-  async check<A extends Ability, Args extends unknown[]>(
+  check<A extends Ability, Args extends unknown[]>(
     abilities: Abilities<A, Args>,
     ...args: Fitting<A, Args>
   ): Promise<boolean> {
@@ -106,7 +109,7 @@ export class UserGate {
   }
 
   /** Whether any ability is allowed. */
-  async any<A extends Ability, Args extends unknown[]>(
+  any<A extends Ability, Args extends unknown[]>(
     abilities: Abilities<A, Args>,
     ...args: Fitting<A, Args>
   ): Promise<boolean> {
@@ -277,11 +280,28 @@ export class UserGate {
     abilities: Ability | readonly Ability[],
     args: readonly unknown[],
     any: boolean,
-  ): MaybePromise<boolean> {
+  ): Promise<boolean> {
+    try {
+      const asker = this.asker();
+      if (asker instanceof Promise) return this.testLater(asker, abilities, args, any);
+      const { evaluator } = this;
+      const { user, origin } = asker;
+      const answer = evaluator.test(user, abilities, args, any, evaluator.waiting, origin);
+      return answer === true ? YES : answer === false ? NO : answer;
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  private async testLater(
+    asker: Promise<Asker>,
+    abilities: Ability | readonly Ability[],
+    args: readonly unknown[],
+    any: boolean,
+  ): Promise<boolean> {
     const { evaluator } = this;
-    return andThen(this.asker(), ({ user, origin }) =>
-      evaluator.test(user, abilities, args, any, evaluator.waiting, origin),
-    );
+    const { user, origin } = await asker;
+    return evaluator.test(user, abilities, args, any, evaluator.waiting, origin);
   }
 
   private async decide(ability: Ability, args: readonly unknown[]): Promise<Decision> {

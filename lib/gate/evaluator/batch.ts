@@ -1,17 +1,20 @@
-import type { Question, Store } from '../../conditions/store.js';
+import type { Posed, Question, Store } from '../../conditions/store.js';
 import { abandon, type MaybePromise } from '../../support/maybe-promise.js';
 import type { Decision } from '../answers/decision.js';
 import type { Host, Mode } from './mode.js';
 import { RecordMode } from './record-mode.js';
 
+type AskAll = (questions: readonly Posed[]) => Promise<boolean[]>;
+
 /** Makes many checks, with one query at a time for all that memory cannot settle. */
 export async function inBatch(
   host: Host,
+  askAll: AskAll,
   checks: readonly (readonly unknown[])[],
   emits: boolean,
   decide: (args: readonly unknown[], mode: Mode) => MaybePromise<Decision>,
 ): Promise<Decision[]> {
-  const batch = new Batch(host.store, checks.length);
+  const batch = new Batch(host.store, askAll, checks.length);
   const mode = new RecordMode(host, batch.ask, { emits, isPage: true });
   const decisions = new Array<Decision>(checks.length);
   const pending: Promise<void>[] = [];
@@ -42,12 +45,14 @@ class Batch {
 
   constructor(
     private readonly store: Store,
+    private readonly askAll: AskAll,
     private running: number,
   ) {}
 
   readonly ask = (question: Question): Promise<boolean> => {
+    const posed = this.store.pose(question);
     const { questions, answers } = (this.round ??= this.open());
-    const index = questions.push(question) - 1;
+    const index = questions.push(posed) - 1;
     this.pass();
     return answers.then((all) => all[index]!);
   };
@@ -62,17 +67,17 @@ class Batch {
   }
 
   private open(): Round {
-    const questions: Question[] = [];
+    const questions: Posed[] = [];
     let release!: () => void;
     const answers = new Promise<void>((resolve) => (release = resolve)).then(() =>
-      this.store.ask(questions),
+      this.askAll(questions),
     );
     return { questions, answers, release };
   }
 }
 
 interface Round {
-  readonly questions: Question[];
+  readonly questions: Posed[];
   readonly answers: Promise<boolean[]>;
   readonly release: () => void;
 }

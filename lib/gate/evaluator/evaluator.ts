@@ -1,13 +1,12 @@
 import type { Ambient, Asker, Origin } from '../../calls/ambient.js';
+import type { Call } from '../../calls/call.js';
 import type { Predicate } from '../../conditions/predicate.js';
-import type { Question, Store, StoredTable } from '../../conditions/store.js';
-import { abandon, isThenable, type MaybePromise, perform } from '../../support/maybe-promise.js';
-import { isCondition } from '../answers/condition.js';
-import { Decision, denialOf } from '../answers/decision.js';
+import type { Posed, Question, Store, StoredTable } from '../../conditions/store.js';
+import { type MaybePromise, perform } from '../../support/maybe-promise.js';
+import type { Decision } from '../answers/decision.js';
 import type { Ability } from '../answers/gate.js';
-import type { RunningApp } from '../rules/authorizable.js';
-import type { Result, Step } from '../rules/rule.js';
 import type { Rules } from '../rules/rules.js';
+import type { RunningApp } from '../rules/running-apps.js';
 import type { Subjects } from '../rules/subjects.js';
 import type { UnknownAbilities } from '../rules/unknown-abilities.js';
 import { inBatch } from './batch.js';
@@ -15,33 +14,19 @@ import { Composer } from './composer.js';
 import { copies, uncopied, uncopiedIn } from './copies.js';
 import { DecisionFeed } from './decision-feed.js';
 import type { ExplainedStep, Explanation } from './explanation.js';
-import { type Asked, type Host, type Mode, resultOf } from './mode.js';
+import type { Host, Mode } from './mode.js';
+import { Queue } from './queue.js';
 import { RecordMode } from './record-mode.js';
-
-const ALLOWED = Decision.allow();
-const ONLY_YES: readonly Step[] = [
-  { source: 'no restriction', allowGuest: true, always: false, run: () => true },
-];
+import { ALLOWED, Runner, type Wanted } from './runner.js';
 
 /** The arguments of each check of a page. */
 type Checks = readonly (readonly unknown[])[];
 
-/** One ability being checked for one user. */
-interface Check extends Asked {
-  readonly ability: string;
-  readonly steps: readonly Step[];
-  result: Result;
-  source: string | null;
-}
-
-/**
- * Decides, in Laravel's order. Every kind of check comes through here, and stays synchronous for
- * as long as its rules do.
- */
+/** Every kind of check and list comes through here, and is decided by `decide`. */
 export class Evaluator implements RunningApp, Host {
   readonly feed = new DecisionFeed();
-  private readonly askAlone = async (question: Question): Promise<boolean> =>
-    (await this.store.ask([question]))[0]!;
+  private readonly runner: Runner;
+  private readonly queue: Queue;
   /** For `can`, which never waits. */
   readonly now: Mode;
   /** For the asynchronous checks of one record. */
@@ -55,8 +40,20 @@ export class Evaluator implements RunningApp, Host {
     readonly subjects: Subjects,
     readonly defaultDenial: Decision,
   ) {
+    this.runner = new Runner(rules, subjects, ambient, this.feed, unknown, defaultDenial);
+    this.queue = new Queue(store);
     this.now = new RecordMode(this, undefined);
-    this.waiting = new RecordMode(this, this.askAlone);
+    this.waiting = new RecordMode(this, (question) => this.ask(question));
+  }
+
+  /** As `waiting`, for the checks of a call, even if it is not the ambient one. */
+  waitingIn(call: Call): Mode {
+    if (this.ambient.isOn) return this.waiting;
+    return new RecordMode(this, (question) => this.ask(question, call));
+  }
+
+  currentCall(): Call | undefined {
+    return this.ambient.call();
   }
 
   isServing(): boolean {
@@ -87,42 +84,23 @@ export class Evaluator implements RunningApp, Host {
   ): MaybePromise<boolean> {
     if (Array.isArray(abilities))
       return this.testEach(user, abilities as Ability[], args, any, mode, origin);
-    const decision = this.decide(user, abilities as Ability, args, mode, origin, false);
-    return decision instanceof Promise ? decision.then(({ allowed }) => allowed) : decision.allowed;
+    const decision = this.decide(user, abilities as Ability, args, mode, origin, 'verdict');
+    return decision === ALLOWED || (decision !== this.defaultDenial && isAllowed(decision));
   }
 
-  /** `showsDenial` is whether the caller will see which denial it is. */
   decide(
     user: unknown,
     ability: Ability,
     args: readonly unknown[],
     mode: Mode,
     origin: Origin | undefined,
-    showsDenial = true,
-    hearsRule = true,
+    wants: Wanted = 'decision',
   ): MaybePromise<Decision> {
     if (copies.exist && !mode.isPage) {
       user = uncopied(user);
       args = uncopiedIn(args);
     }
-    const { rules } = this;
-    const rule = rules.find(ability, args);
-    if (args.length > 1 && rule) this.subjects.inspect(rule, args);
-    let steps = hearsRule ? rules.chain(rule) : ONLY_YES;
-    if (!rules.restrictions.isEmpty) steps = [...rules.restrictions.stepsFor(args, rule), ...steps];
-    const check = {
-      user,
-      origin,
-      ability: rules.nameOf(ability),
-      args,
-      rule,
-      steps,
-      mode,
-      showsDenial: showsDenial || this.feed.observed,
-      result: null,
-      source: null,
-    };
-    return mode.waits && !mode.isPage ? this.runCarried(check) : this.run(check, 0);
+    return this.runner.run(user, ability, args, mode, origin, wants, undefined);
   }
 
   /** One ability for many records. What memory cannot settle is asked together. */
@@ -172,7 +150,7 @@ export class Evaluator implements RunningApp, Host {
     const outer: Host = {
       rules: this.rules,
       store: this.store,
-      decide: (...check) => this.decide(...check, false, false),
+      decide: (...check) => this.decide(...check, 'restrictions'),
     };
     return perform(new Composer(this, this.waiting, asker).rows(table, ability, [], outer));
   }
@@ -184,7 +162,7 @@ export class Evaluator implements RunningApp, Host {
   ): Promise<Explanation> {
     const steps: ExplainedStep[] = [];
     let parts: ExplainedStep[] | undefined;
-    const mode = new RecordMode(this, this.askAlone, {
+    const mode = new RecordMode(this, (question) => this.ask(question), {
       tracer: {
         start: () => (parts = undefined),
         detail: (found) => (parts = found),
@@ -204,7 +182,7 @@ export class Evaluator implements RunningApp, Host {
     origin: Origin | undefined,
   ): MaybePromise<boolean> {
     for (const [index, ability] of abilities.entries()) {
-      const decision = this.decide(user, ability, args, mode, origin, false);
+      const decision = this.decide(user, ability, args, mode, origin, 'verdict');
       if (decision instanceof Promise) {
         const rest = abilities.slice(index + 1);
         return decision.then(({ allowed }) =>
@@ -224,96 +202,26 @@ export class Evaluator implements RunningApp, Host {
   ): Promise<Decision[]> {
     const user = uncopied(given);
     return this.ambient.carry({ user, origin }, () =>
-      inBatch(this, checks, hearsRule, (args, mode) =>
-        this.decide(user, ability, args, mode, origin, false, hearsRule),
+      inBatch(
+        this,
+        (all) => this.askAll(all),
+        checks,
+        hearsRule,
+        (args, mode) =>
+          this.decide(user, ability, args, mode, origin, hearsRule ? 'verdict' : 'restrictions'),
       ),
     );
   }
 
-  private runCarried(check: Check): MaybePromise<Decision> {
-    return this.ambient.carry(check, () => this.run(check, 0));
+  private ask(question: Question, call?: Call): Promise<boolean> {
+    return this.askAll([this.store.pose(question)], call).then((answers) => answers[0]!);
   }
 
-  private run(check: Check, from: number): MaybePromise<Decision> {
-    const { user, steps, mode } = check;
-    const { ambient } = this;
-    const outer = ambient.running;
-    for (let index = from; index < steps.length; index++) {
-      const step = steps[index]!;
-      if (check.result !== null && !step.always) continue;
-      if (user === null && !step.allowGuest) continue;
-
-      let result: MaybePromise<Result>;
-      try {
-        mode.tracer?.start(step);
-        ambient.running = check;
-        const answer = step.run(user, check.ability, check.args, check.result);
-        ambient.running = outer;
-        result =
-          (answer === true || answer === false || answer === null) && step.role !== 'restriction'
-            ? answer
-            : this.read(answer, step, check);
-      } catch (error) {
-        ambient.running = outer;
-        return this.fail(check, step, error);
-      }
-      if (typeof result === 'object' && result instanceof Promise)
-        return this.resume(check, index, result);
-      if (this.accept(check, step, result)) break;
-    }
-    return this.conclude(check);
+  private askAll(questions: readonly Posed[], call = this.ambient.call()): Promise<boolean[]> {
+    return this.queue.ask(questions, call?.request);
   }
+}
 
-  private resume(check: Check, index: number, pending: Promise<Result>): Promise<Decision> {
-    const step = check.steps[index]!;
-    return pending.then(
-      (result) =>
-        this.accept(check, step, result) ? this.conclude(check) : this.run(check, index + 1),
-      (error: unknown) => this.fail(check, step, error),
-    );
-  }
-
-  private read(answer: unknown, step: Step, check: Check): MaybePromise<Result> {
-    if (step.role === 'restriction' && !isThenable(answer))
-      return check.mode.restrict(answer, step, check);
-    if (isCondition(answer)) {
-      // An after hook cannot change an answer, so its condition is not worth a query.
-      return check.result === null ? check.mode.settle(answer, step, check) : null;
-    }
-    if (!isThenable(answer)) return resultOf(answer, step.source);
-    if (check.mode.waits)
-      return Promise.resolve(answer).then((settled) => this.read(settled, step, check));
-    abandon(answer);
-    throw new Error(
-      `${step.source} is asynchronous, and can() cannot wait. Use await gate.allows().`,
-    );
-  }
-
-  /** Whether that ends the check: a restriction never grants, and no hook hears of its denial. */
-  private accept(check: Check, step: Step, result: Result, isThrown = false): boolean {
-    check.mode.tracer?.finish(step, result, isThrown);
-    if (result === null || check.result !== null) return false;
-    const isRestriction = step.role === 'restriction';
-    if (isRestriction && result === true) return false;
-    check.result = result;
-    check.source = step.source;
-    return isRestriction;
-  }
-
-  /** A thrown denial ends the check, and overrules a grant. Any other error is no answer. */
-  private fail(check: Check, step: Step, error: unknown): Decision {
-    const denial = denialOf(error);
-    if (!denial) throw error;
-    check.result = null;
-    this.accept(check, step, denial, true);
-    return this.conclude(check);
-  }
-
-  private conclude({ user, ability, args, rule, mode, result, source }: Check): Decision {
-    if (result === null && rule === undefined) this.unknown.report(ability, args);
-    const decision =
-      result === true ? ALLOWED : result === false || result === null ? this.defaultDenial : result;
-    if (this.feed.observed && mode.emits) this.feed.emit({ user, ability, args, decision, source });
-    return decision;
-  }
+function isAllowed(decision: MaybePromise<Decision>): MaybePromise<boolean> {
+  return decision instanceof Promise ? decision.then(({ allowed }) => allowed) : decision.allowed;
 }

@@ -30,6 +30,8 @@ export interface Asked extends Asker {
   readonly mode: Mode;
   /** Whether anyone will see which denial it is, which may cost a query. */
   readonly showsDenial: boolean;
+  /** The mode's own notes on this check. */
+  learnt: object | undefined;
 }
 
 export interface Tracer {

@@ -94,7 +94,7 @@ export function* runNested(
           [hasAnswer, denial] = [true, result];
           const mayDeny = kept !== undefined || !grants(result);
           if (isThrown) ruling.fault = `${source} denies by an exception`;
-          else if (role === 'hook' && mayDeny) ruling.fault = `${source} is a hook that denies`;
+          else if (role !== 'rule' && mayDeny) ruling.fault = `${source} is a hook that denies`;
         }
         kept = undefined;
       },
@@ -107,7 +107,12 @@ export function* runNested(
         );
       // It is about the class, or a further argument, and so the same for every record.
       return andThen(
-        outer.restrict(answer, step, { ...asking, mode: outer, showsDenial: false }),
+        outer.restrict(answer, step, {
+          ...asking,
+          mode: outer,
+          showsDenial: false,
+          learnt: undefined,
+        }),
         (result) => keepRestriction(constant(step.source, result), undefined),
       );
     },

@@ -59,7 +59,6 @@ export class RecordMode implements Mode {
   readonly tracer: Tracer | undefined;
   readonly isPage: boolean;
   private readonly parsed: Parsed | undefined;
-  private readonly learnt = new WeakMap<Asked, Learnt>();
   private composer: Composer | undefined;
 
   constructor(
@@ -84,16 +83,7 @@ export class RecordMode implements Mode {
         : this.host.rules.restrictions.recordIn(args, rule);
     if (isObject(record) && !Array.isArray(record))
       return this.judge(condition, source, { record, named }, check);
-    return andThen(
-      perform(this.compose(condition, source, undefined, undefined, check)),
-      (result) => {
-        if (result !== null) return result;
-        throw new Error(
-          `${source} answered with a condition, but there is no record to check. ` +
-            'Pass one, or filter a list with gate.where().',
-        );
-      },
-    );
+    return this.settleWithoutRecord(condition, source, check);
   }
 
   restrict(answer: unknown, { source, subject }: Step, check: Asked): MaybePromise<Result> {
@@ -104,6 +94,23 @@ export class RecordMode implements Mode {
     // In a check on the class, what needs a record is left for when there is one.
     return andThen(perform(this.compose(answer, source, undefined, undefined, check)), (result) =>
       conclude(result ?? true),
+    );
+  }
+
+  private settleWithoutRecord(
+    condition: Condition,
+    source: string,
+    check: Asked,
+  ): MaybePromise<Result> {
+    return andThen(
+      perform(this.compose(condition, source, undefined, undefined, check)),
+      (result) => {
+        if (result !== null) return result;
+        throw new Error(
+          `${source} answered with a condition, but there is no record to check. ` +
+            'Pass one, or filter a list with gate.where().',
+        );
+      },
     );
   }
 
@@ -119,9 +126,16 @@ export class RecordMode implements Mode {
     } catch (error) {
       throw error instanceof ConditionError ? badCondition(source, error) : error;
     }
-    return site instanceof Promise
-      ? site.then((found) => this.judgeAt(found, condition, source, subject, check))
-      : this.judgeAt(site, condition, source, subject, check);
+    return 'tables' in site
+      ? this.judgeAt(site, condition, source, subject, check)
+      : this.judgeLater(site, condition, source, subject, check);
+  }
+
+  private async judgeLater(
+    site: Promise<Site>,
+    ...rest: [condition: Condition, source: string, subject: Subjected, check: Asked]
+  ): Promise<Result> {
+    return this.judgeAt(await site, ...rest);
   }
 
   private judgeAt(
@@ -147,8 +161,7 @@ export class RecordMode implements Mode {
       }
       const denial = condition.denial ?? false;
       if (typeof outcome === 'boolean') return outcome || denial;
-      if (outcome)
-        return this.askAbout(outcome, source, notes.foreign).then((holds) => holds || denial);
+      if (outcome) return orElse(this.askAbout(outcome, source, notes.foreign), denial);
     }
     return perform(this.compose(condition, source, subject, site, check));
   }
@@ -229,13 +242,12 @@ export class RecordMode implements Mode {
   }
 
   private learntBy(check: Asked): Learnt {
-    let learnt = this.learnt.get(check);
-    if (!learnt) {
+    if (!check.learnt) {
       const composer = this.composer ?? new Composer(this.host, this, check);
       if (this.isPage) this.composer = composer;
-      this.learnt.set(check, (learnt = { composer, abouts: [] }));
+      check.learnt = { composer, abouts: [] };
     }
-    return learnt;
+    return check.learnt as Learnt;
   }
 
   private about(subject: Subjected | undefined, table: Table | undefined, check: Asked): About {
@@ -250,6 +262,10 @@ export class RecordMode implements Mode {
     abouts.push({ record, about });
     return about;
   }
+}
+
+function orElse(asked: Promise<boolean>, denial: Result): Promise<Result> {
+  return asked.then((holds) => holds || denial);
 }
 
 /** A record that may be from any of several databases has an answer only if they all agree. */

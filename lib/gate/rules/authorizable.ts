@@ -1,20 +1,9 @@
 import type { UserMethods } from '../answers/ability.types.js';
 import type { Ability } from '../answers/gate.js';
+import { type RunningApp, runningApps } from './running-apps.js';
 
 /** Merge into a class with `@Authorizable()`: `interface Admin extends Authorizable {}`. */
 export interface Authorizable extends UserMethods {}
-
-/** A running app, as far as `user.can()` needs one. */
-export interface RunningApp {
-  /** Whether the running code belongs to one of its calls or checks. */
-  isServing(): boolean;
-  hasRule(ability: Ability, args: readonly unknown[]): boolean;
-  testNow(user: unknown, abilities: Abilities, args: readonly unknown[], any: boolean): boolean;
-}
-
-// A model has no injector, so this is the one thing that the apps of a process share.
-const APPS = Symbol.for('nestjs-can:apps');
-export const runningApps = ((globalThis as { [APPS]?: Set<RunningApp> })[APPS] ??= new Set());
 
 /** Gives a class's instances `can`, `cannot` and `canAny`. The subject's policy answers. */
 export function Authorizable(): ClassDecorator {

@@ -48,17 +48,21 @@ export class Policies {
   /** The rule that the subject's policy has for an ability. */
   find(ability: string, args: readonly unknown[]): Rule | undefined {
     const subject = args[0];
+    const { last } = this;
+    // Reading `constructor` lets V8 fold the call after it. Alone it is not enough, as a
+    // request's body could have set it.
+    return ability === last.ability &&
+      typeof subject === 'object' &&
+      subject !== null &&
+      subject.constructor === last.type &&
+      Object.getPrototypeOf(subject) === last.prototype
+      ? last.rule
+      : this.lookUp(ability, args);
+  }
+
+  private lookUp(ability: string, args: readonly unknown[]): Rule | undefined {
+    const subject = args[0];
     if (typeof subject === 'object' && subject !== null) {
-      const { last } = this;
-      // Reading `constructor` lets V8 fold the call after it. Alone it is not enough, as a
-      // request's body could have set it.
-      if (
-        ability === last.ability &&
-        subject.constructor === last.type &&
-        Object.getPrototypeOf(subject) === last.prototype
-      ) {
-        return last.rule;
-      }
       const prototype = Object.getPrototypeOf(subject) as object;
       const policy = this.found.get(prototype);
       const rule = policy?.find(ability)?.ofRecord;

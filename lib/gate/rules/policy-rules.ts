@@ -3,6 +3,7 @@ import { type Class, classOf, methodsOf } from '../../support/classes.js';
 import { allowsGuest } from './allow-guest.decorator.js';
 import { type FieldRule, fieldRulesOf } from './fields.decorator.js';
 import type { Instances } from './instances.js';
+import { PolicyStep } from './policy-step.js';
 import { type Callable, type Rule, type Step, step } from './rule.js';
 
 const NOT_ABILITIES = new Set([
@@ -47,11 +48,7 @@ export class PolicyRules {
     const guests = (name: string): boolean =>
       allowsGuest(actual, name) || (isStandIn && allowsGuest(type, name));
 
-    const before = step(`${type.name}.before`, guests('before'), (user, ability, args) =>
-      args.length === 1
-        ? policy.before!(user, ability, args[0])
-        : policy.before!(user, ability, ...args),
-    );
+    const before = new PolicyStep(`${type.name}.before`, guests('before'), policy, 'before');
     const opening = typeof policy.before === 'function' ? [before] : [];
     const own = Object.entries(Object.getOwnPropertyDescriptors(policy))
       .filter(([, { value }]) => typeof value === 'function' && !instances.isProvided(value))
@@ -66,27 +63,21 @@ export class PolicyRules {
       const source = `${type.name}.${name}`;
       const arity = arityOf(policy, name);
       const needsRecord = arity > 1 && !CLASS_ABILITIES.has(name);
-      const ruleOf = (run: Step['run']): Rule => {
-        const method = policy[name]
-          ? step(source, guests(name), run)
-          : step(source, false, () => null);
-        return {
-          steps: [...opening, method],
-          policy: { type, model, method: name },
-          needsRecord,
-          chain: undefined,
-        };
+      const ruleOf = (method: Step): Rule => ({
+        steps: [...opening, policy[name] ? method : step(source, false, 'rule', null, () => null)],
+        policy: { type, model, method: name },
+        needsRecord,
+        chain: undefined,
+      });
+      const onModel: Step['run'] = (user, _ability, [, ...args]) => {
+        // `user.teamId === post?.teamId` holds for a user without a team and no post at all.
+        if (needsRecord && (args[0] ?? null) === null) throw new Error(missingRecord(source));
+        return policy[name]!(user, ...args);
       };
       this.abilities.set(name, {
         arity,
-        ofRecord: ruleOf((user, _ability, args) =>
-          args.length === 1 ? policy[name]!(user, args[0]) : policy[name]!(user, ...args),
-        ),
-        ofModel: ruleOf((user, _ability, [, ...args]) => {
-          // `user.teamId === post?.teamId` holds for a user without a team and no post at all.
-          if (needsRecord && (args[0] ?? null) === null) throw new Error(missingRecord(source));
-          return policy[name]!(user, ...args);
-        }),
+        ofRecord: ruleOf(new PolicyStep(source, guests(name), policy, name)),
+        ofModel: ruleOf(step(source, guests(name), 'rule', policy[name], onModel)),
       });
     }
     for (const name of this.names) {

@@ -8,7 +8,7 @@ import { Decision } from '../answers/decision.js';
 import type { RuleOptions } from '../answers/gate.js';
 import type { Policies } from './policies.js';
 import { CLASS_ABILITIES } from './policy-rules.js';
-import { asFunction, type Callable, type Rule, type Step, type Subjected } from './rule.js';
+import { asFunction, type Callable, type Rule, type Step, step, type Subjected } from './rule.js';
 
 interface Restriction {
   readonly models: readonly Model[];
@@ -163,12 +163,7 @@ function isOf(record: object | undefined, model: Model): boolean {
 }
 
 function stepOf({ source, allowGuest, rule }: Restriction, subject: Subjected | undefined): Step {
-  return {
-    source,
-    allowGuest: true,
-    always: false,
-    role: 'restriction',
-    subject,
-    run: (user, ability) => (user === null && !allowGuest ? NO_GUESTS : rule(user, ability)),
-  };
+  const run: Step['run'] = (user, ability) =>
+    user === null && !allowGuest ? NO_GUESTS : rule(user, ability);
+  return step(source, true, 'restriction', null, run, subject);
 }

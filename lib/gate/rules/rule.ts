@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import type { Model } from '../../conditions/model.js';
 import { type Class, isClass } from '../../support/classes.js';
 import { kindOf } from '../../support/messages.js';
@@ -17,10 +18,10 @@ export interface Step {
   /** Its name in errors and explanations, such as `PostPolicy.update`. */
   readonly source: string;
   readonly allowGuest: boolean;
-  /** An `after` hook, which runs even when there is an answer. */
-  readonly always: boolean;
-  /** Set unless it is the ability's own rule. */
-  readonly role?: 'hook' | 'restriction';
+  /** `rule` is the ability's own. An `after` hook runs even when there is an answer. */
+  readonly role: 'restriction' | 'before' | 'rule' | 'after';
+  /** Whether it is declared `async`. Any other may give a promise too. */
+  readonly isAsync: boolean;
   /** For a restriction: what it is about. Absent in a check on the class. */
   readonly subject?: Subjected;
   run(user: unknown, ability: string, args: readonly unknown[], result: Result): unknown;
@@ -38,13 +39,31 @@ export interface Rule {
   /** A policy method that cannot answer for the class alone. */
   readonly needsRecord?: boolean;
   /** The steps between the global hooks, kept until those change. */
-  chain?: { readonly hooks: object; readonly steps: readonly Step[] };
+  chain?: Chain;
+}
+
+/** Everything that a check runs, in order. */
+export interface Chain {
+  readonly hooks: object;
+  /** Absent if nothing but a hook can answer. */
+  readonly rule: Rule | undefined;
+  readonly steps: readonly Step[];
+  /** Whether a step is known to give promises, or has not been watched for that. */
+  waits: boolean;
 }
 
 export type Callable = (...args: unknown[]) => unknown;
 
-export function step(source: string, allowGuest: boolean, run: Step['run'], always = false): Step {
-  return { source, allowGuest, always, run };
+/** `run` calls `written`, the app's own function. */
+export function step(
+  source: string,
+  allowGuest: boolean,
+  role: Step['role'],
+  written: unknown,
+  run: Step['run'],
+  subject?: Subjected,
+): Step {
+  return { source, allowGuest, role, isAsync: types.isAsyncFunction(written), subject, run };
 }
 
 export function asFunction(rule: unknown, subject: string): Callable {

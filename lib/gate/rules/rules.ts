@@ -13,7 +13,7 @@ import { allowsGuest } from './allow-guest.decorator.js';
 import type { Instances } from './instances.js';
 import { assertSettled, type Policies } from './policies.js';
 import type { Restrictions } from './restrictions.js';
-import { asFunction, type Rule, type Step, step } from './rule.js';
+import { asFunction, type Chain, type Rule, type Step, step } from './rule.js';
 
 type Hooks = Readonly<Record<'before' | 'after', readonly Step[]>>;
 
@@ -48,7 +48,7 @@ export class Rules {
       const call = asFunction(rule, `The gate ${quote(name)}`);
       const run: Step['run'] = (user, _ability, args) => call(user, ...args);
       this.gates.set(name, {
-        steps: [step(`gate ${quote(name)}`, allowGuest, run)],
+        steps: [step(`gate ${quote(name)}`, allowGuest, 'rule', call, run)],
         chain: undefined,
       });
     }
@@ -62,7 +62,7 @@ export class Rules {
       when === 'before'
         ? (user, ability, args) => call(user, ability, [...args])
         : (user, ability, args, result) => call(user, ability, result, [...args]);
-    const added = step(source, options.allowGuest === true, run, when === 'after');
+    const added = step(source, options.allowGuest === true, when, call, run);
     this.hooks = { ...this.hooks, [when]: [...this.hooks[when], added] };
     return () => {
       this.hooks = { ...this.hooks, [when]: this.hooks[when].filter((one) => one !== added) };
@@ -77,18 +77,8 @@ export class Rules {
 
   /** The subject's policy if it has the ability, else the gate of that name. */
   find(ability: Ability, args: readonly unknown[]): Rule | undefined {
-    if (typeof ability === 'string')
-      return this.policies.find(ability, args) ?? this.gates.get(ability);
-    assertSettled(args[0]);
-    if (isGate(ability)) return this.classRule(ability, false);
-    if (!isGateClass(ability)) {
-      throw new TypeError(
-        `An ability is a name, a class that extends Gate, or an instance of one, not ${kindOf(ability)}.`,
-      );
-    }
-    const rule = this.gateClasses.get(ability) ?? this.classRule(ability, false);
-    this.gateClasses.set(ability, rule);
-    return rule;
+    if (typeof ability !== 'string') return this.findClass(ability, args);
+    return this.policies.find(ability, args) ?? this.gates.get(ability);
   }
 
   /** Every rule that could answer for a model's records, or for any subject if it is not known. */
@@ -107,9 +97,7 @@ export class Rules {
 
   /** The name by which hooks know an ability. A gate class goes by the name it was defined under. */
   nameOf(ability: Ability): string {
-    if (typeof ability === 'string') return ability;
-    const type = isGate(ability) ? classOf(ability)! : ability;
-    return this.gateNames.get(ability) ?? this.gateNames.get(type) ?? type.name;
+    return typeof ability === 'string' ? ability : this.nameOfClass(ability);
   }
 
   names(): Iterable<string> {
@@ -124,18 +112,9 @@ export class Rules {
     );
   }
 
-  /** Everything that a check runs, in order. */
-  chain(rule: Rule = this.unanswered): readonly Step[] {
-    const { hooks } = this;
-    if (rule.chain?.hooks !== hooks) {
-      const own = rule.steps.at(-1);
-      const steps = [...hooks.before, ...rule.steps, ...hooks.after];
-      rule.chain = {
-        hooks,
-        steps: steps.map((one) => ({ ...one, role: one === own ? undefined : 'hook' })),
-      };
-    }
-    return rule.chain.steps;
+  chain(rule: Rule = this.unanswered): Chain {
+    const { chain } = rule;
+    return chain?.hooks === this.hooks ? chain : (rule.chain = this.chainOf(rule));
   }
 
   /** Creates every policy and gate class, which reports a wrong set-up. */
@@ -152,13 +131,41 @@ export class Rules {
     }
   }
 
+  private findClass(ability: unknown, args: readonly unknown[]): Rule {
+    assertSettled(args[0]);
+    if (isGate(ability)) return this.classRule(ability, false);
+    if (!isGateClass(ability)) {
+      throw new TypeError(
+        `An ability is a name, a class that extends Gate, or an instance of one, not ${kindOf(ability)}.`,
+      );
+    }
+    const rule = this.gateClasses.get(ability) ?? this.classRule(ability, false);
+    this.gateClasses.set(ability, rule);
+    return rule;
+  }
+
+  private nameOfClass(ability: Gate | GateClass): string {
+    const type = isGate(ability) ? classOf(ability)! : ability;
+    return this.gateNames.get(ability) ?? this.gateNames.get(type) ?? type.name;
+  }
+
+  private chainOf(rule: Rule): Chain {
+    const { hooks } = this;
+    const steps = [...hooks.before, ...rule.steps, ...hooks.after];
+    const waits = steps.some(({ isAsync }) => isAsync);
+    return { hooks, rule: rule === this.unanswered ? undefined : rule, steps, waits };
+  }
+
   private classRule(gate: Gate | GateClass, allowGuest: boolean): Rule {
     const type = isGate(gate) ? classOf(gate)! : gate;
     const instance = isGate(gate) ? (): Gate => gate : this.instanceOf(gate);
+    const handle: unknown = Reflect.get(type.prototype as object, 'handle');
     const run: Step['run'] = (user, _ability, args) =>
       instance().handle(user as never, ...(args as never[]));
     return {
-      steps: [step(`${type.name}.handle`, allowGuest || allowsGuest(type, 'handle'), run)],
+      steps: [
+        step(`${type.name}.handle`, allowGuest || allowsGuest(type, 'handle'), 'rule', handle, run),
+      ],
       chain: undefined,
     };
   }

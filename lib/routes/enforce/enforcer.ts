@@ -1,11 +1,9 @@
 import type { CallHandler, CanActivate, ExecutionContext, NestInterceptor } from '@nestjs/common';
-import { catchError, from, isObservable, lastValueFrom, mergeMap, Observable } from 'rxjs';
+import { from, isObservable, lastValueFrom, mergeMap, type Observable } from 'rxjs';
 import type { Binding } from '../../binding/binding.js';
 import { Records } from '../../binding/records.js';
-import type { Asker } from '../../calls/ambient.js';
 import type { Call } from '../../calls/call.js';
 import type { Calls } from '../../calls/calls.js';
-import { AuthorizationException } from '../../gate/answers/decision.js';
 import { UserGate } from '../../gate/asking/user-gate.js';
 import type { FieldRules } from '../../gate/fields/field-rules.js';
 import { enhancersOf, setEnhancers } from '../../nest/handlers.js';
@@ -19,7 +17,8 @@ import { replaced } from '../plan/startup-checks.js';
 import { FieldEnforcer } from './field-enforcer.js';
 import { type BoundRecords, mayWaitForBody, prepare } from './prepare.js';
 import { reporting } from './reporting.js';
-import { runCheck } from './run-check.js';
+import { type Caller, runCheck } from './run-check.js';
+import { served } from './served.js';
 import { assertSeen, hasUnreadBody, needsBody, postpone } from './unread-body.js';
 
 /** Runs one app's plans, on behalf of its guard, its pipe and its interceptor. */
@@ -89,23 +88,9 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords, Cha
     )?.handler;
     if (!handler || handler.kind === 'http') return next.handle();
     const { transport } = handler;
-    const call = this.calls.ambient.isOn && this.calls.of(context, transport);
-    // Nest 11 subscribes to a handler's Observable later than it calls the handler.
-    const handle = (): Observable<unknown> =>
-      call
-        ? new Observable((subscriber) =>
-            this.calls.ambient.serve(call, () => next.handle().subscribe(subscriber)),
-          )
-        : next.handle();
-    // A handler without a check of its own may still ask the gate.
-    const result = this.plans.isReady
-      ? handle()
-      : from(this.plans.whenReady()).pipe(mergeMap(handle));
-    return result.pipe(
-      catchError(async (error: unknown) => {
-        throw error instanceof AuthorizationException ? await transport.refusal!(error) : error;
-      }),
-    );
+    const call = this.calls.ambient.isOn ? this.calls.of(context, transport) : undefined;
+    const handle = (): Observable<unknown> => served(this.calls.ambient, call, transport, next);
+    return this.plans.isReady ? handle() : from(this.plans.whenReady()).pipe(mergeMap(handle));
   }
 
   private decide(route: Route, context: ExecutionContext, call: Call): MaybePromise<boolean> {
@@ -119,9 +104,9 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords, Cha
       if (rendersView)
         this.beforeRender(context.getArgByIndex(1), new UserGate(this.fields, user, origin));
       if (this.override && checks.length > 0) return answerOf(this.override, context);
-      const asker = { user, origin };
+      const asker = { user, origin, call };
       if (readsRequest && hasUnreadBody(context.getArgByIndex(0)))
-        return this.checkAroundBody(route, checks, asker, records, call);
+        return this.checkAroundBody(route, checks, asker, records);
       return inOrder(checks, (one) => runCheck(one, asker, records, this.fields.evaluator));
     };
     return this.calls.ambient.serve(call, () =>
@@ -133,9 +118,8 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords, Cha
   private async checkAroundBody(
     { handler }: Route,
     checks: readonly PlannedCheck[],
-    asker: Asker,
+    asker: Caller,
     records: Records,
-    call: Call,
   ): Promise<true> {
     const request = records.context.getArgByIndex<object>(0);
     const run = (check: PlannedCheck, isFutile?: () => boolean): MaybePromise<void> =>
@@ -148,7 +132,7 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords, Cha
     if (waiting.length === 0) return true;
     const finish = async (): Promise<true> => {
       assertSeen(request);
-      return this.calls.ambient.serve(call, () => inOrder(waiting, (check) => run(check)));
+      return this.calls.ambient.serve(asker.call, () => inOrder(waiting, (check) => run(check)));
     };
     if (!mayWaitForBody(handler)) return finish();
     postpone(request, finish);

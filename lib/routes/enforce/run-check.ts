@@ -1,6 +1,7 @@
 import { type HttpException, NotFoundException, UnauthorizedException } from '@nestjs/common';
 import type { Records } from '../../binding/records.js';
 import type { Asker } from '../../calls/ambient.js';
+import type { Call } from '../../calls/call.js';
 import type { Model } from '../../conditions/model.js';
 import {
   AuthorizationException,
@@ -13,10 +14,15 @@ import { classOf } from '../../support/classes.js';
 import { andThen, inOrder, type MaybePromise } from '../../support/maybe-promise.js';
 import type { PlannedCheck } from '../plan/plan-check.js';
 
+/** Who is asking, and in which call. */
+export interface Caller extends Asker {
+  readonly call: Call;
+}
+
 /** Loads a check's arguments and decides. Throws what the client is to receive if it is denied. */
 export function runCheck(
   check: PlannedCheck,
-  { user, origin }: Asker,
+  { user, origin, call }: Caller,
   records: Records,
   evaluator: Evaluator,
   isFutile?: () => boolean,
@@ -26,11 +32,14 @@ export function runCheck(
   const decideNext = (args: readonly unknown[]): MaybePromise<void> => {
     const ability = check.abilities[denials.length];
     if (ability === undefined) throw refusal(denials, user);
-    return andThen(evaluator.decide(user, ability, args, evaluator.waiting, origin), (decision) => {
-      if (decision.allowed) return undefined;
-      denials.push(decision);
-      return decideNext(args);
-    });
+    return andThen(
+      evaluator.decide(user, ability, args, evaluator.waitingIn(call), origin),
+      (decision) => {
+        if (decision.allowed) return undefined;
+        denials.push(decision);
+        return decideNext(args);
+      },
+    );
   };
   return andThen(argumentsOf(check, records), (args) =>
     isFutile?.() ? undefined : decideNext(args),
@@ -64,7 +73,7 @@ function refuseUnwelcomeGuest(
   const isWelcome = abilities.some((ability) =>
     rules
       .candidates(ability, models)
-      .some((rule) => rules.chain(rule).some(({ allowGuest }) => allowGuest)),
+      .some((rule) => rules.chain(rule).steps.some(({ allowGuest }) => allowGuest)),
   );
   const isShut = models?.length && models.every((model) => rules.restrictions.refusesGuests(model));
   if (isWelcome && !isShut) return;

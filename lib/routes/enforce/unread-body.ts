@@ -6,7 +6,7 @@ import {
   UnsupportedMediaTypeException,
 } from '@nestjs/common';
 import { concatMap, type Observable } from 'rxjs';
-import { rawRequest } from '../../calls/http.transport.js';
+import { rawOf } from '../../calls/http.transport.js';
 
 /** Where an upload interceptor puts what it has read. */
 const PARTS = ['body', 'file', 'files'];
@@ -18,14 +18,14 @@ type Request = { [WAITING]?: () => Promise<unknown> };
 
 /** Whether a request has a body that nothing has read, as a multipart one is before interceptors. */
 export function hasUnreadBody(request: unknown): boolean {
-  const { headers, readableEnded } = rawRequest(request) as Partial<IncomingMessage>;
+  const { headers, readableEnded } = rawOf(request) as Partial<IncomingMessage>;
   const isEmpty = headers?.['content-length'] === '0';
   return headers?.['content-type'] !== undefined && !isEmpty && readableEnded === false;
 }
 
 /** A form that only the handler will read holds fields that no check can see. */
 export function assertSeen(request: unknown): void {
-  const { headers, readableDidRead } = rawRequest(request) as IncomingMessage;
+  const { headers, readableDidRead } = rawOf(request) as IncomingMessage;
   if (/^\s*multipart\//i.test(headers['content-type']!) && !readableDidRead)
     throw new UnsupportedMediaTypeException('This route does not read multipart forms.');
 }

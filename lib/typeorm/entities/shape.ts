@@ -1,6 +1,7 @@
 import type { Field, Link } from '../../conditions/field.js';
 import type { DataSource, EntityMetadata } from '../../conditions/typeorm.types.js';
 import { pathOf } from '../origin/provenance.js';
+import { hasUnwatchedPast } from '../origin/watched.js';
 import { type Column, dialectOf, kindOfColumn, type Relation, typeOf } from './columns.js';
 import { faithfulness } from './time-zones.js';
 
@@ -31,7 +32,7 @@ declare module '../../conditions/field.js' {
     /** Where a record keeps its relatives. */
     readonly path: readonly string[];
     /** The other end's columns that say which row a record is. */
-    readonly identity: readonly Column[];
+    readonly identity: readonly Field[];
   }
 }
 
@@ -43,6 +44,10 @@ export class Shape {
   // Annotated, or the declaration would import TypeORM, which an app may lack.
   readonly relations: Map<string, Relation> = new Map();
   readonly embeddeds = new Set<string>();
+  /** The primary key. */
+  readonly key: readonly Field[];
+  /** Whether a record without a provenance may still have been loaded or saved. */
+  readonly hasUnwatchedPast: boolean;
   private readonly links = new Map<Relation, Link>();
 
   private unloaded: object | undefined;
@@ -74,6 +79,8 @@ export class Shape {
         isFaithful: faithfulness(column, kind, source),
       });
     }
+    this.key = metadata.primaryColumns.map((column) => this.fieldOf(column));
+    this.hasUnwatchedPast = hasUnwatchedPast(source);
     for (const relation of metadata.relations) this.relations.set(relation.propertyPath, relation);
     for (const { propertyPath } of metadata.allEmbeddeds) this.embeddeds.add(propertyPath);
   }
@@ -109,7 +116,7 @@ export class Shape {
         startsNull: !relation.isLazy && relation.getEntityValue(this.blank()) === null,
         losesRecords: back?.isLazy === true && back.joinColumns.some(({ isVirtual }) => !isVirtual),
         path: pathOf(relation),
-        identity: [...to.metadata.primaryColumns, ...keys.map((key) => key.referencedColumn!)],
+        identity: [...to.key, ...keys.map((key) => to.fieldOf(key.referencedColumn!))],
       };
       this.links.set(relation, link);
     }

@@ -10,7 +10,7 @@ const ALIAS = '"\0alias\0"';
 const KEYWORDS = new Set(
   (
     'ALL AND AS CASE CYCLE DISTINCT ELSE END EXISTS FROM ILIKE IN IS JOIN LATERAL LEFT LIKE LIMIT NOT NULL OFFSET ON OR ' +
-    'RECURSIVE RESTRICT SELECT THEN TRUE UNION WHEN WHERE WITH'
+    'RECURSIVE RESTRICT SELECT THEN TRUE UNION VALUES WHEN WHERE WITH'
   ).split(' '),
 );
 
@@ -26,7 +26,7 @@ export class Clause {
   }
 
   text(predicate: Predicate): string {
-    return new Writer(this.sql).predicate(predicate, ALIAS);
+    return new Writer(this.sql).search(predicate, ALIAS);
   }
 
   /** The text for an UPDATE or a DELETE. `usual` is `text(predicate)`, if that is at hand. */
@@ -43,8 +43,8 @@ export class Clause {
 
   /** A text under an alias, or for `''` under the table's name, as a write has no alias. */
   under(alias: string, text: string): string {
-    const { metadata } = this.entity;
-    const table = alias ? this.sql.name(alias) : this.sql.table(metadata);
+    const { metadata, source } = this.entity;
+    const table = alias ? source.driver.escape(alias) : this.sql.table(metadata);
     return (alias ? text : shielded(text, metadata)).replaceAll(ALIAS, () => table);
   }
 }

@@ -1,6 +1,11 @@
-import { conjunction, type Predicate, type RelatedPredicate } from '../../conditions/predicate.js';
+import {
+  conjunction,
+  isEverything,
+  type Predicate,
+  type RelatedPredicate,
+} from '../../conditions/predicate.js';
 import type { Entity } from '../entities/entity.js';
-import { carried, isSealed } from '../parse/carried.js';
+import { Carrying, isSealed } from '../parse/carried.js';
 import { aliasIn, carriersOf, nest, raw } from './carriers.js';
 import { Clause } from './clause.js';
 
@@ -12,6 +17,7 @@ export function split(
   table: Table,
   predicate: Predicate,
 ): { joins: RelatedPredicate[]; rest: Predicate[] } {
+  if (isEverything(predicate)) return { joins: [], rest: [] };
   const taken = carriersOf(table.metadata).map((carrier) => carrier?.relation);
   const joins: RelatedPredicate[] = [];
   const rest: Predicate[] = [];
@@ -42,7 +48,7 @@ export function joinsOf(joins: readonly RelatedPredicate[], parameters: object):
       ...clause.sql.parameters,
       ...parameters,
     });
-    carried.set(held, { metadata: table.metadata, predicate, underRelation: predicate });
+    new Carrying(held, { metadata: table.metadata, predicate, underRelation: predicate });
     return [{ [carrier.key]: nest(carrier.below, held), ...joinsOf(inner, parameters) }];
   };
   return Object.fromEntries(

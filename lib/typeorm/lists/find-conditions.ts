@@ -8,7 +8,7 @@ import {
 } from '../../conditions/predicate.js';
 import type { Entity } from '../entities/entity.js';
 import { Shape } from '../entities/shape.js';
-import { carried } from '../parse/carried.js';
+import { Carrying } from '../parse/carried.js';
 import type { Alternative } from '../parse/parse-filter.js';
 import { group } from '../sql/sql.js';
 import {
@@ -26,6 +26,15 @@ import { joinsOf, split } from './filter-joins.js';
 type Conditions = Record<string, unknown>;
 
 const COPIED = Symbol('copied');
+const ON_COPY = Symbol('on copy');
+// A spread reads symbols, and TypeORM does not. One getter for all keeps them objects of one class.
+const TELLS_OF_COPIES = {
+  enumerable: true,
+  get(this: { [ON_COPY]: () => boolean }): boolean {
+    return this[ON_COPY]();
+  },
+};
+const REFUSED = { 'await is missing before where()': true };
 
 /**
  * Find conditions for the rows that satisfy both the rule and the filter. TypeORM puts no brackets
@@ -59,8 +68,7 @@ export async function findConditions(
 
 /** TypeORM takes a promise for conditions that are empty. This has it refuse one instead. */
 export function refusedUntilAwaited<T>(promise: Promise<T>): Promise<T> {
-  const refused = { 'await is missing before where()': true };
-  return Object.defineProperty(Object.assign(promise, refused), 'where', { value: refused });
+  return Object.defineProperty(Object.assign(promise, REFUSED), 'where', { value: REFUSED });
 }
 
 function anyOf(alternatives: readonly Alternative[]): Alternative {
@@ -94,8 +102,9 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
   // A find joins the filter's relations, which trims what it loads and heeds `withDeleted`. It
   // alone reads inherited properties, and those switch the subqueries off through this parameter.
   const isJoined = joins.length > 0 ? sql.value(0) : '';
-  const inherited = joinsOf(joins, { [isJoined.slice(1)]: 1 });
-  const conditions = Object.create(isJoined ? inherited : Object.prototype) as Conditions;
+  const conditions: Conditions = isJoined
+    ? (Object.create(joinsOf(joins, { [isJoined.slice(1)]: 1 })) as Conditions)
+    : {};
 
   let isCopied = false;
   const under = (alias: string): string => {
@@ -111,13 +120,11 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
     ofWrite: write === read ? undefined : conjunction([rule, write]),
   };
   const put = (carrier: Carrier, text: (called: string) => string, parameters: object): object => {
-    const operator = raw(text, parameters);
-    carried.set(operator, meaning);
-    return hold(conditions, carrier, operator);
+    return hold(conditions, carrier, new Carrying(raw(text, parameters), meaning));
   };
 
   const [first, second] = carriersOf(entity.metadata);
-  const parameters = { ...sql.parameters };
+  const parameters = sql.parametersSoFar();
   const witness = sql.value([1], '...');
   const dropsCondition = sql.dialect === 'mysql' || sql.dialect === 'sqlite';
   const held = put(
@@ -137,14 +144,12 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
       isIntact() ? `1 = (${witness})` : under(aliasIn(called, second));
     put(second, text, parameters);
   }
-  // A spread reads symbols, and TypeORM does not.
-  return Object.defineProperty(conditions, COPIED, {
-    enumerable: true,
-    get() {
-      if (!second) throw cannotBeCopied(entity);
-      return (isCopied = true);
-    },
-  });
+  const onCopy = (): boolean => {
+    if (!second) throw cannotBeCopied(entity);
+    return (isCopied = true);
+  };
+  Object.defineProperty(conditions, ON_COPY, { value: onCopy });
+  return Object.defineProperty(conditions, COPIED, TELLS_OF_COPIES);
 }
 
 function hold(conditions: Conditions, carrier: Carrier, operator: object): object {

@@ -61,7 +61,7 @@ export class EntityFinder {
     runner: QueryRunner,
   ): Promise<object | null> {
     const { metadata, source } = this.entity;
-    const sql = new Sql(source, 'key');
+    const sql = new Sql(source, true);
     const table = sql.name(metadata.name);
     let condition = this.key.condition(sql, table, value);
     if (parent) condition += ` AND ${this.link!.condition(sql, table, parent)}`;

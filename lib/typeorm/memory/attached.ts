@@ -1,8 +1,8 @@
 import type { Link } from '../../conditions/field.js';
 import { isThenable } from '../../support/maybe-promise.js';
+import type { Column } from '../entities/columns.js';
 import { isKeyed, isRecord, keepsKey, mayHideKey } from '../origin/identity.js';
 import { originOf, pathOf, type Provenance, valueAt } from '../origin/provenance.js';
-import { hasUnwatchedPast } from '../origin/watch.js';
 import type { Holder, Standing } from './holder.js';
 
 /** What a record holds under a relation, as far as it counts. */
@@ -41,7 +41,7 @@ export function attachedTo(holder: Holder, link: Link, showsKey: boolean): Attac
     if (showsKey && (isAsBefore || standing === 'new' || (isCopy && link.startsNull)))
       return undefined;
     // A copy does not tell whether its null was loaded.
-    if (isCopy && (showsKey || mayHideKey(relation) || hasUnwatchedPast(holder.shape.source)))
+    if (isCopy && (showsKey || mayHideKey(relation) || holder.shape.hasUnwatchedPast))
       return either();
   }
   if (link.losesRecords && value !== null) {
@@ -87,7 +87,7 @@ export function standingOf(
 ): [Standing | undefined, Provenance?] {
   const { relation, to } = link;
   const origin = originOf(related);
-  const isLoaded = origin !== undefined && keepsKey(related, origin, to, link.identity);
+  const isLoaded = origin !== undefined && keepsKey(related, origin, link.identity);
   const isSaved = holder.standing === 'own' || holder.standing === 'new';
   if (isLoaded) return [isSaved && relation.isCascadeUpdate ? 'own' : 'loaded', origin];
   if (to.metadata.primaryColumns.length > 0 && isKeyed(related, to))
@@ -97,15 +97,15 @@ export function standingOf(
   return [holder.standing === 'new' || (isSaved && relation.isCascadeInsert) ? 'new' : undefined];
 }
 
-function namesRow(related: object, { referencedColumn }: Link['identity'][number]): boolean {
+function namesRow(related: object, { referencedColumn }: Column): boolean {
   return (referencedColumn?.getEntityValue(related) ?? null) !== null;
 }
 
 /** `merge` writes another record's key into the one that was loaded. */
-function hasSwapped(value: unknown, { to, identity }: Link): boolean {
+function hasSwapped(value: unknown, { identity }: Link): boolean {
   const isSwapped = (related: unknown): boolean => {
     const origin = isRecord(related) ? originOf(related) : undefined;
-    return origin !== undefined && !keepsKey(related as object, origin, to, identity);
+    return origin !== undefined && !keepsKey(related as object, origin, identity);
   };
   return Array.isArray(value) ? value.some(isSwapped) : isSwapped(value);
 }

@@ -13,7 +13,6 @@ import {
   mayHideKey,
 } from '../origin/identity.js';
 import { filledIn, originOf, type Provenance, valueAt } from '../origin/provenance.js';
-import { hasUnwatchedPast } from '../origin/watch.js';
 import { attachedTo } from './attached.js';
 import type { Holder, Pass, Standing } from './holder.js';
 import { countOf, relativesOf } from './relatives.js';
@@ -35,9 +34,7 @@ export class Belief implements Holder {
 
   get standing(): Standing {
     const { record, shape } = this;
-    const isUnsaved = (): boolean =>
-      shape.metadata.primaryColumns.length > 0 && !isKeyed(record, shape);
-    return (this.known ??= isUnsaved() ? 'new' : 'own');
+    return (this.known ??= isKeyed(record, shape) ? 'own' : 'new');
   }
 
   get exists(): boolean {
@@ -106,7 +103,7 @@ export class Belief implements Holder {
   /** Whether it may be a class's initial value, or `save`'s NULL, from before TypeORM was watched. */
   private mayBeMadeUp({ column, path }: Field, value: unknown): boolean {
     const { shape } = this;
-    if (column!.isPrimary || !hasUnwatchedPast(shape.source)) return false;
+    if (!shape.hasUnwatchedPast || column!.isPrimary) return false;
     // An initial value may differ each time, as a date does.
     return value === null || valueAt(shape.blank(), path) !== undefined;
   }
@@ -188,7 +185,7 @@ export function believe(record: object, shape: Shape, pass: Pass, isNew: boolean
   if (isNew) return new Belief(record, shape, 'new', undefined, pass, undefined);
   const origin = originOf(record);
   // With another key, it is no longer the record that was loaded.
-  return origin && keepsKey(record, origin, shape, shape.metadata.primaryColumns)
+  return origin && keepsKey(record, origin, shape.key)
     ? new Belief(record, shape, 'own', origin, pass, undefined)
     : new Belief(record, shape, undefined, undefined, pass, undefined);
 }

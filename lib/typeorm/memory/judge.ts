@@ -8,7 +8,7 @@ import { TOO_FAR } from '../../conditions/trail.js';
 import type { EntityManager } from '../../conditions/typeorm.types.js';
 import type { Entity } from '../entities/entity.js';
 import { sourceOf } from '../entities/managers.js';
-import { Shape } from '../entities/shape.js';
+import type { Shape } from '../entities/shape.js';
 import { believe } from './belief.js';
 import type { Holder, Pass } from './holder.js';
 import { Readings } from './readings.js';
@@ -26,53 +26,58 @@ export type OnDoubt = (doubt: Doubt, root: Holder, metAgain: readonly Field[]) =
 
 const NO_FIELDS: readonly Field[] = [];
 
+/** Checks a row that no data source has. */
+export function judgePlain(predicate: Predicate, record: object): boolean | Unsettled {
+  const result = match(predicate, new PlainRow(record as Record<string, unknown>));
+  if (typeof result === 'boolean') return result;
+  return unaskable(explain(result), 'The record is of no TypeORM entity');
+}
+
 /** Checks a record in memory. What that cannot settle is a question for `manager`. */
 export function judge(
-  entity: Entity | undefined,
+  entity: Entity,
+  shape: Shape,
   predicate: Predicate,
   record: object,
   manager: EntityManager | undefined,
 ): boolean | Unsettled {
-  if (!entity) {
-    const result = match(predicate, new PlainRow(record as Record<string, unknown>));
-    if (typeof result === 'boolean') return result;
-    return unaskable(explain(result), 'The record is of no TypeORM entity');
-  }
-
   const readings = new Readings();
-  const result = weigh(entity, predicate, record, readings);
+  const result = weigh(shape, predicate, record, readings, false, undefined);
   if (typeof result === 'boolean' && !readings.pending) return result;
+  return unsettled(result, {
+    entity,
+    predicate,
+    record,
+    manager: manager ?? entity.source.manager,
+  });
+}
 
-  const { metadata, model, source } = entity;
+function unsettled(result: boolean | Doubt, question: RowQuestion): Unsettled {
+  const { metadata, model, source } = question.entity;
   const reason =
     typeof result === 'boolean' ? 'A lazy relation has not arrived. Await it.' : explain(result);
   if (metadata.primaryColumns.length === 0)
     return unaskable(reason, `${nameOf(model)} has no primary key`);
   if (source.options.type === 'mongodb') return unaskable(reason, 'MongoDB takes no SQL');
-  if (!manager || sourceOf(manager) !== source) manager = source.manager;
-  const question: RowQuestion = { entity, predicate, record, manager };
+  if (sourceOf(question.manager) !== source) question = { ...question, manager: source.manager };
   return { reason, question };
 }
 
 /** Whether the predicate holds under every reading of the record, or else the first doubt. */
 export function weigh(
-  { metadata, source }: Entity,
+  shape: Shape,
   predicate: Predicate,
   record: object,
   readings: Readings,
-  isNew = false,
-  onDoubt?: OnDoubt,
+  isNew: boolean,
+  onDoubt: OnDoubt | undefined,
 ): boolean | Doubt {
-  const shape = Shape.of(metadata, source);
   const mayReturn = crossesRelation(predicate);
   let first: Doubt | undefined;
   do {
     const pass: Pass = { readings, isStale: false, returns: undefined };
     const root = believe(record, shape, pass, isNew);
-    const metAgain = mayReturn ? changesMetAgain(predicate, root) : NO_FIELDS;
-    if (metAgain.length > 0)
-      pass.returns = { root, columns: new Set(metAgain.map(({ column }) => column!.databaseName)) };
-
+    const metAgain = mayReturn ? noteReturns(predicate, root) : NO_FIELDS;
     const result = match(predicate, root);
     if (result === false) return false;
     if (result === true) continue;
@@ -82,14 +87,23 @@ export function weigh(
   return first ?? true;
 }
 
+function noteReturns(predicate: Predicate, root: Holder): readonly Field[] {
+  const metAgain = changesMetAgain(predicate, root);
+  const names = metAgain.map(({ column }) => column!.databaseName);
+  if (names.length > 0) root.pass.returns = { root, columns: new Set(names) };
+  return metAgain;
+}
+
 function crossesRelation(predicate: Predicate): boolean {
-  if ('parts' in predicate) return predicate.parts.some(crossesRelation);
-  return predicate.is !== 'column' || predicate.field.leadsBack;
+  if (predicate.is === 'column') return predicate.field.leadsBack;
+  return (
+    (predicate.is !== 'all' && predicate.is !== 'any') || predicate.parts.some(crossesRelation)
+  );
 }
 
 function explain({ property: path, unloaded }: Doubt): string {
   if (path.endsWith(TOO_FAR)) return TOO_FAR;
-  const names = path.split('.');
+  const names = path.includes('.') ? path.split('.') : [path];
   const property = names.length > 8 ? `${names[0]}.….${names.slice(-2).join('.')}` : path;
   return unloaded
     ? `'${property}' is not loaded. Load it with the record.`

@@ -88,7 +88,7 @@ function referenced(holder: Holder, link: Link): Relatives {
 
 function unknown({ record }: Holder, { path }: Link): Relatives {
   const value = valueAt(record, path);
-  return [value].flat().some(isRecord) ? IN_DOUBT : NOT_LOADED;
+  return (Array.isArray(value) ? value.some(isRecord) : isRecord(value)) ? IN_DOUBT : NOT_LOADED;
 }
 
 function rowsOf(holder: Holder, link: Link, { value, isGiven }: Attached): Holder[] {

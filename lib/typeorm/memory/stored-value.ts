@@ -16,13 +16,16 @@ export function storedValue(value: unknown, field: Field): unknown {
 }
 
 /** Whether the database would store a value without rounding, cutting or reading it otherwise. */
-function isKept(value: unknown, { kind, column, dialect, type }: Field): boolean {
-  const { precision, scale, length, isArray } = column!;
-  if (isArray) return true;
+function isKept(value: unknown, field: Field): boolean {
+  const { kind, column } = field;
+  if (kind === 'integer' || column!.isArray) return true;
+  // TypeORM writes any other value as false, 1 too.
+  return kind === 'boolean' ? typeof value === 'boolean' : fits(value, field);
+}
+
+function fits(value: unknown, { kind, column, dialect, type }: Field): boolean {
+  const { precision, scale, length } = column!;
   switch (kind) {
-    case 'boolean':
-      // TypeORM writes any other value as false, 1 too.
-      return typeof value === 'boolean';
     case 'decimal': {
       const most = scale ?? (precision || dialect === 'mysql' ? 0 : Infinity);
       const fraction = /\.(\d*[1-9])/.exec(String(value))?.[1] ?? '';

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Field } from '../../conditions/field.js';
 import { isObject } from '../../support/maybe-promise.js';
 import { isParameter } from '../../support/values.js';
 import type { Column, Relation } from '../entities/columns.js';
@@ -7,24 +8,26 @@ import { textOf } from '../sql/row-keys.js';
 import { type Provenance, valueAt } from './provenance.js';
 
 /** Whether these columns of a record are as they were loaded. */
-export function keepsKey(
-  record: object,
-  origin: Provenance,
-  shape: Shape,
-  columns: readonly Column[],
-): boolean {
-  for (const column of columns) {
-    if (column.isVirtual) continue;
-    const value = valueAt(record, shape.fieldOf(column).path);
-    if (!origin.holds(column.propertyPath, value)) return false;
+export function keepsKey(record: object, origin: Provenance, fields: readonly Field[]): boolean {
+  for (let at = 0; at < fields.length; at++) {
+    const { column, path } = fields[at]!;
+    if (!column!.isVirtual && !origin.holds(column!.propertyPath, valueAt(record, path)))
+      return false;
   }
   return true;
 }
 
-export function isKeyed(record: object, { metadata }: Shape): boolean {
-  return metadata.primaryColumns.every(
-    (column) => (column.getEntityValue(record) ?? null) !== null,
-  );
+/** Whether it has each part of its primary key, as does any record of a view without one. */
+export function isKeyed(record: object, { key }: Shape): boolean {
+  for (let at = 0; at < key.length; at++) {
+    const { column, path, relations } = key[at]!;
+    const value: unknown =
+      relations.length === 0 && path.length === 1
+        ? valueAt(record, path)
+        : column!.getEntityValue(record);
+    if (value === undefined || value === null) return false;
+  }
+  return true;
 }
 
 /** A related record, and not its bare key. */

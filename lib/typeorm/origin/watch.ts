@@ -12,12 +12,11 @@ import type { QueryRunner } from '../entities/primary.js';
 import { noteLoad } from './note-load.js';
 import { noteSave } from './note-save.js';
 import { originOf } from './provenance.js';
+import { watchedThroughout } from './watched.js';
 
 type Methods = Record<string, (...args: unknown[]) => Promise<unknown>>;
 
 const wrappers = new WeakMap<object, Set<string>>();
-/** The data sources that have been watched since before they could load anything. */
-const watchedThroughout = new WeakSet<object>();
 
 /**
  * Watches the TypeORM that is installed, from the moment that the library is imported: an app may
@@ -33,11 +32,6 @@ export const watching: Promise<void> = import('typeorm')
   })
   // TypeORM is an optional peer. If it is there and unfit, `watch` says so.
   .catch(() => {});
-
-/** Whether a record without a provenance may still be one that this data source has loaded or saved. */
-export function hasUnwatchedPast(source: DataSource): boolean {
-  return !watchedThroughout.has(source) && source.options.type !== 'mongodb';
-}
 
 /** Has TypeORM note where records come from, in this data source and in every other of its copy. */
 export function watch(source: DataSource): void {

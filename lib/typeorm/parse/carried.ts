@@ -1,5 +1,6 @@
 import type { Predicate } from '../../conditions/predicate.js';
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
+import { Lender } from '../../support/lender.js';
 
 /** What a `Raw` from `gate.where` stands for. */
 export interface Carried {
@@ -12,7 +13,18 @@ export interface Carried {
 }
 
 /** Lets a rule or a filter hold what `gate.where` gave, and still be read as a predicate. */
-export const carried = new WeakMap<object, Carried>();
+export class Carrying extends Lender {
+  readonly #carried: Carried;
+
+  constructor(operator: object, carried: Carried) {
+    super(operator);
+    this.#carried = carried;
+  }
+
+  static of(operator: object): Carried | undefined {
+    return #carried in operator ? operator.#carried : undefined;
+  }
+}
 
 const sealed = new WeakSet<Predicate>();
 

@@ -24,11 +24,12 @@ export function foreignHint(key: string | undefined): string {
 /** Leaves a place for a condition within a `where()`. Under a relation it needs a related record. */
 export function holeFor(
   condition: object,
-  path: readonly string[],
+  at: string,
   link: Link | undefined,
   notes: Notes,
 ): Predicate {
   const predicate: RulePredicate = { is: 'rule', name: '', key: [], where: NOTHING, isOpen: true };
+  const path = at.includes('.') ? at.split('.') : at ? [at] : [];
   (notes.holes ??= []).push({ condition, predicate, path, link });
   if (!link) return predicate;
   const { relation, to } = link;

@@ -1,6 +1,6 @@
 import { BadRequestException } from '@nestjs/common';
 import { ConditionError } from '../../conditions/condition-error.js';
-import type { Predicate } from '../../conditions/predicate.js';
+import { EVERYTHING, type Predicate } from '../../conditions/predicate.js';
 import { isObject, isThenable } from '../../support/maybe-promise.js';
 import { kindOf } from '../../support/messages.js';
 import { isParameter } from '../../support/values.js';
@@ -18,8 +18,9 @@ export interface Alternative {
 
 /** Checks the filter of `gate.where`. A mistake in it is a 400, as a client may have sent it. */
 export function parseFilter(filter: unknown, entity: Entity): Alternative[] {
+  if (filter === undefined || filter === null) return [{ read: EVERYTHING, write: EVERYTHING }];
   const shape = Shape.of(entity.metadata, entity.source);
-  const given = Array.isArray(filter) ? (filter as unknown[]) : [filter ?? {}];
+  const given = Array.isArray(filter) ? (filter as unknown[]) : [filter];
   try {
     const reading = new FilterReading(entity);
     reading.spend('conditions', given.length - 1);

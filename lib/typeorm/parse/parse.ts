@@ -8,7 +8,7 @@ import { isObject } from '../../support/maybe-promise.js';
 import { kindOf, quote, suggest } from '../../support/messages.js';
 import { isParameter } from '../../support/values.js';
 import { plainField, type Shape } from '../entities/shape.js';
-import { type Carried, carried, seal } from './carried.js';
+import { type Carried, Carrying, seal } from './carried.js';
 import type { FilterReading } from './filter.js';
 import { comparesWithNull, foreignHint, holeFor } from './nested.js';
 import { COMPARISONS, isOperator, parseTest, UNDEFINED } from './parse-operator.js';
@@ -82,7 +82,7 @@ function parseGroup(input: unknown, place: Place): Predicate {
 }
 
 function parseCondition(condition: object, { at, prefix, link, notes }: Place): Predicate {
-  if (notes && !prefix) return holeFor(condition, at ? at.split('.') : [], link, notes);
+  if (notes && !prefix) return holeFor(condition, at, link, notes);
   throw new ConditionError(
     at,
     `${at ? '' : 'it '}holds a condition, which only a relation in a rule takes. Name a property instead.`,
@@ -134,7 +134,7 @@ function parseProperty(key: string, value: unknown, place: Place): Predicate {
   const { shape, prefix, inOr, filter, notes } = place;
   const at = place.at === '' ? key : `${place.at}.${key}`;
   const depth = place.depth + 1;
-  const given = isOperator(value) && value.type === 'raw' ? carried.get(value) : undefined;
+  const given = isOperator(value) && value.type === 'raw' ? Carrying.of(value) : undefined;
   if (given) return parseCarried(given, place);
   if (!shape) {
     // A plain row may have such a property, so this counts only if the row lacks it.

@@ -1,9 +1,15 @@
+import type { Posed } from '../../conditions/store.js';
+import { abandon, type MaybePromise } from '../../support/maybe-promise.js';
 import type { RowQuestion } from '../memory/judge.js';
 import { isUnchanged } from './as-stored.js';
-import { type Branch, intoQueries, type RowLookup } from './branches.js';
+import { intoQueries, type RowLookup } from './branches.js';
 import { type Cell, inquire, type Inquiry } from './inquiry.js';
 import { withLockedRows } from './locked.js';
 import { type Found, select } from './select.js';
+
+export interface PosedRow extends RowQuestion, Omit<Posed, 'manager'> {
+  readonly inquired: MaybePromise<boolean | Inquiry[]>;
+}
 
 /** One inquiry on its way to an answer. */
 interface Errand extends RowLookup {
@@ -13,12 +19,20 @@ interface Errand extends RowLookup {
   readonly given: readonly Cell[];
 }
 
+/** Reads the record now, as the app may change it while the question waits for others. */
+export function pose(question: RowQuestion): PosedRow {
+  const { entity, predicate, record, manager } = question;
+  const inquired = inquire(question, false);
+  if (inquired instanceof Promise) abandon(inquired);
+  return { entity, predicate, record, manager, table: entity.metadata.tablePath, inquired };
+}
+
 /**
  * Answers all questions about one table in one query, unless a database's limits forbid it. The
  * stored row answers only where it still holds what memory does: the rest is asked again, with
  * memory's values in place of the row's.
  */
-export async function ask(questions: readonly RowQuestion[]): Promise<boolean[]> {
+export async function ask(questions: readonly PosedRow[]): Promise<boolean[]> {
   const answers = questions.map(() => true);
   let errands: Errand[] = [];
 
@@ -32,10 +46,8 @@ export async function ask(questions: readonly RowQuestion[]): Promise<boolean[]>
     }
   };
   let inquired: (boolean | Inquiry[])[] = [];
-  for (const question of questions) {
-    const found = inquire(question, false);
+  for (const { inquired: found } of questions)
     inquired.push(found instanceof Promise ? await found : found);
-  }
   if (questions.some(({ manager }) => manager.queryRunner))
     inquired = await withLockedRows(questions, inquired);
   for (const [index, found] of inquired.entries()) open(index, found);
@@ -45,17 +57,20 @@ export async function ask(questions: readonly RowQuestion[]): Promise<boolean[]>
     const unsaved = new Set<number>();
     errands = [];
     for (const branches of queries) {
-      for (const [errand, row] of await run(branches)) {
-        const { index, inquiry, given } = errand;
-        const differing = row ? differences(errand, row) : [];
-        if (differing.length > 0)
-          errands.push(errandOf(questions[index]!, index, inquiry, [...given, ...differing]));
-        else if (!row && inquiry.isUnknown) unsaved.add(index);
-        // The locked row is newer than the snapshot.
-        else if (!row && inquiry.isCurrent && errand.key)
-          errands.push(errandOf(questions[index]!, index, { ...inquiry, isMoved: true }, given));
-        else if (!row?.holds) answers[index] = false;
-      }
+      const find = await select(branches);
+      for (const [at, branch] of branches.entries())
+        for (const errand of branch) {
+          const row = find(at, errand);
+          const { index, inquiry, given } = errand;
+          const differing = row ? differences(errand, row) : [];
+          if (differing.length > 0)
+            errands.push(errandOf(questions[index]!, index, inquiry, [...given, ...differing]));
+          else if (!row && inquiry.isUnknown) unsaved.add(index);
+          // The locked row is newer than the snapshot.
+          else if (!row && inquiry.isCurrent && errand.key)
+            errands.push(errandOf(questions[index]!, index, { ...inquiry, isMoved: true }, given));
+          else if (!row?.holds) answers[index] = false;
+        }
     }
     for (const index of unsaved) open(index, await inquire(questions[index]!, true));
   }
@@ -92,12 +107,5 @@ function differences({ entity, inquiry, given }: Errand, row: Found): Cell[] {
   return inquiry.cells.filter(
     (cell) =>
       !given.includes(cell) && !isUnchanged(row.valueOf(cell[0]), cell[1], cell[0], entity.source),
-  );
-}
-
-async function run(branches: Branch<Errand>[]): Promise<[Errand, Found | undefined][]> {
-  const find = await select(branches);
-  return branches.flatMap((branch, at) =>
-    branch.map((errand): [Errand, Found | undefined] => [errand, find(at, errand)]),
   );
 }

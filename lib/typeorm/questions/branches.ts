@@ -115,7 +115,7 @@ function isPredicate(asked: Asked): asked is Predicate {
 function branchOf<T extends RowLookup>(lookup: T): Sized<T> {
   const { entity, asked, key = [] } = lookup;
   const sql = new Overlay(entity.source);
-  sql.write(asked, '', { tables: [], conditions: [], count: 1 });
+  sql.question(asked, '', { tables: [], conditions: [], count: 1 });
   const size = Object.values(sql.parameters).flat().length + key.length;
   return { items: [lookup], size, walks: sql.walks };
 }

@@ -1,10 +1,10 @@
 import type { Field } from '../../conditions/field.js';
 import type { Predicate } from '../../conditions/predicate.js';
-import { type AboutRow, type Rest, UNSURE } from '../../conditions/subject.js';
+import { type AboutRow, type Rest, type Subject, UNSURE } from '../../conditions/subject.js';
 import { Undecidable } from '../../conditions/undecidable.js';
 import { classOf } from '../../support/classes.js';
 import { primaryKeyOf } from '../entities/columns.js';
-import type { Shape } from '../entities/shape.js';
+import { Shape } from '../entities/shape.js';
 import type { Holder } from '../memory/holder.js';
 import { type RowQuestion, weigh } from '../memory/judge.js';
 import { Readings } from '../memory/readings.js';
@@ -63,8 +63,9 @@ export function inquire(
   const { entity, predicate, record } = question;
   const readings = new Readings();
   const inquiries: Inquiry[] = [];
-  const result = weigh(entity, predicate, record, readings, isNew, ({ rest }, root, metAgain) => {
-    const { shape, standing, origin } = root;
+  const shape = Shape.of(entity.metadata, entity.source);
+  const result = weigh(shape, predicate, record, readings, isNew, ({ rest }, root, metAgain) => {
+    const { standing, origin } = root;
     const isUnsaved = standing === 'new';
     const read = fieldsIn(rest, shape);
     const cells = cellsOf(
@@ -100,8 +101,29 @@ function resolve(rest: Rest, budget = { left: MOST_PARTS }): Asked {
   if (rest.is === 'row') return heldRow(rest, resolve(rest.where, budget));
   if (rest.is === 'none') return { is: 'none', where: resolve(rest.where, budget) };
   return 'parts' in rest
-    ? { is: rest.is, parts: rest.parts.map((part) => resolve(part, budget)) }
+    ? { is: rest.is, parts: merged(rest.is, rest.parts).map((part) => resolve(part, budget)) }
     : rest;
+}
+
+/** A group's parts, each once, and one for each related row. Else each step of a chain may double them. */
+function merged(is: 'all' | 'any', given: readonly Rest[]): Rest[] {
+  const parts = new Set<Rest>();
+  const add = (part: Rest): void => {
+    if ('parts' in part && part.is === is) part.parts.forEach(add);
+    else parts.add(part);
+  };
+  given.forEach(add);
+  const rows = new Map<Subject, AboutRow>();
+  const others: Rest[] = [];
+  for (const part of parts) {
+    if (part.is !== 'row' || !part.subject) others.push(part);
+    else {
+      const known = rows.get(part.subject);
+      const where = known ? { is, parts: [known.where, part.where] } : part.where;
+      rows.set(part.subject, { ...part, where });
+    }
+  }
+  return [...others, ...rows.values()];
 }
 
 function heldRow({ through, subject, where }: AboutRow, asked: Asked): HeldRow {

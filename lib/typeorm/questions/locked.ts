@@ -69,7 +69,7 @@ async function readNow(group: readonly Locked[]): Promise<Map<number, Cell[]>> {
   const { entity, manager } = group[0]!.question;
   const { metadata, source } = entity;
   const fields = [...new Set(group.flatMap(({ inquiries }) => inquiries.flatMap(lacking)))];
-  const sql = new Sql(source);
+  const sql = new Sql(source, true);
   const table = sql.alias();
   const columns = fields.map(({ column }, at) => `, ${sql.column(table, column!)} AS c${at}`);
   const far = metadata.primaryColumns.map((column) => sql.column(table, column));

@@ -1,7 +1,7 @@
 import type { DataSource, EntityMetadata } from '../../conditions/typeorm.types.js';
 import type { Column } from '../entities/columns.js';
 import { Shape } from '../entities/shape.js';
-import { group, joinedOn, negated, PREFIX, type Rows, Sql } from '../sql/sql.js';
+import { group, joinedOn, negated, type Rows, Sql } from '../sql/sql.js';
 import { Writer } from '../sql/write.js';
 import { asStored, parameterOf } from './as-stored.js';
 import type { Asked, HeldRow } from './inquiry.js';
@@ -9,9 +9,10 @@ import type { Asked, HeldRow } from './inquiry.js';
 /** A statement in which rows may be as memory holds them, and not as they are stored. */
 export class Overlay extends Sql {
   private replaced: { readonly tablePath: string; readonly rows: string } | undefined;
+  private walksBefore = 0;
 
   constructor(private readonly dataSource: DataSource) {
-    super(dataSource, PREFIX);
+    super(dataSource, true);
   }
 
   override table(metadata: EntityMetadata): string {
@@ -19,10 +20,17 @@ export class Overlay extends Sql {
     return replaced?.tablePath === metadata.tablePath ? replaced.rows : super.table(metadata);
   }
 
-  write(asked: Asked, table: string, rows: Rows, isNegated = false): string {
+  /** One question's condition. */
+  question(asked: Asked, table: string, rows: Rows): string {
+    this.walksBefore = this.walks;
+    return this.write(asked, table, rows, false);
+  }
+
+  private write(asked: Asked, table: string, rows: Rows, isNegated: boolean): string {
     if (asked.is === 'held') return this.held(asked, isNegated);
     if (asked.is === 'none') return negated(this.write(asked.where, table, rows, !isNegated));
-    if (!('parts' in asked)) return new Writer(this, rows).predicate(asked, table);
+    if (!('parts' in asked))
+      return new Writer(this, rows, this.walksBefore).predicate(asked, table);
     const parts = asked.parts.map((part) => this.write(part, table, rows, isNegated));
     return group(asked.is === 'all' ? 'AND' : 'OR', parts);
   }

@@ -1,10 +1,10 @@
 import type { Field } from '../../conditions/field.js';
 import type { Entity } from '../entities/entity.js';
-import { onPrimary } from '../entities/primary.js';
 import { hasKey, keyText } from '../sql/row-keys.js';
 import type { Sql } from '../sql/sql.js';
 import type { Branch, RowLookup } from './branches.js';
 import { Overlay } from './overlay.js';
+import { query, queryPrepared } from './statements.js';
 
 /** A row that was asked about. */
 export interface Found {
@@ -47,7 +47,11 @@ export async function select(
     const keys = branch.map((lookup) => lookup.key!);
     const tables = key ? [`${sql.table(entity.metadata)} ${table}`] : [];
     const conditions = key ? [hasKey(sql, table, entity, keys)] : [];
-    const holds = sql.write(branch[0].asked, table, { tables, conditions, count: branch.length });
+    const holds = sql.question(branch[0].asked, table, {
+      tables,
+      conditions,
+      count: branch.length,
+    });
     const answer = `${head}, CASE WHEN ${holds} THEN 1 ELSE 0 END AS holds`;
     if (!key) return answer;
     const from = `FROM ${tables[0]} WHERE ${conditions[0]}`;
@@ -61,10 +65,9 @@ export async function select(
     sql.parameters,
     ...NATIVE,
   );
-  const rows = await onPrimary(
-    manager,
-    (runner) => runner.query(text, parameters) as Promise<Row[]>,
-  );
+  // To plan one walk upwards takes PostgreSQL several times as long as to run it.
+  const isWorthKeeping = sql.walks > 0 && branches.length === 1 && branches[0]!.length === 1;
+  const rows = (await (isWorthKeeping ? queryPrepared : query)(manager, text, parameters)) as Row[];
 
   const found = branches.map(() => new Map<string, Row>());
   for (const row of rows)

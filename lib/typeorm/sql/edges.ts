@@ -77,23 +77,27 @@ export function leadsByKey(
       ? relation.inverseJoinColumns
       : relation.inverseRelation!.joinColumns;
   else if (!relation.isOwning) return false;
-  // The columns of a recursive query have exactly one type.
-  const typeOf = ({ type, length, precision, collation, unsigned }: Column): string =>
-    [
-      type === Number ? 'int' : String(type).replace('integer', 'int'),
-      length,
-      precision,
-      collation,
-      unsigned,
-    ].join();
   return (
     foreign.length === key.length &&
     foreign.every((column, at) => {
       const primary = key[at]!.column!;
       return (
         column.referencedColumn!.databaseName === primary.databaseName &&
-        typeOf(column) === typeOf(primary)
+        isOfOneType(column, primary)
       );
     })
+  );
+}
+
+/** The columns of a recursive query have exactly one type. */
+function isOfOneType(a: Column, b: Column): boolean {
+  const nameOf = ({ type }: Column): unknown =>
+    type === Number || type === 'integer' ? 'int' : type;
+  return (
+    nameOf(a) === nameOf(b) &&
+    String(a.length) === String(b.length) &&
+    (a.precision ?? null) === (b.precision ?? null) &&
+    a.collation === b.collation &&
+    a.unsigned === b.unsigned
   );
 }

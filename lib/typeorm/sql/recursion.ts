@@ -1,5 +1,6 @@
 import type { Loop, Predicate, RulePredicate } from '../../conditions/predicate.js';
 import { type Edge, edgeOf, keyOf, metadataOf, tableOf } from './edges.js';
+import { findsAny, findsKey } from './postgres.js';
 import { group, joinedOn, type Rows, select, type Sql } from './sql.js';
 
 /** Writes a predicate about a row of the walk. */
@@ -18,6 +19,9 @@ interface Place {
   /** Whether the key is a foreign one. */
   readonly refers?: boolean;
 }
+
+/** The aliases of a walk by one step, from rows that hold by their own columns. */
+const SIMPLE_ALIASES = 4;
 
 /** The time and memory that MariaDB takes to plan a recursive query double with each term. */
 const MOST_TERMS = 4;
@@ -50,19 +54,23 @@ export class Recursion {
   }
 
   /** Whether the rule holds for the row of this key: one of `rows`, if that says which it may be. */
-  holds(key: readonly string[], rows: Rows | undefined): string {
-    if (rows?.count === 1 && this.mayCorrelate) return `EXISTS (${this.upwards(key, undefined)})`;
-    const keys = rows ? this.upwards(key, rows) : this.downwards();
-    return `(${key.join(', ')}) IN (${this.asSet(keys, rows)})`;
-  }
-
-  private asSet(keys: string, rows: Rows | undefined): string {
-    const { sql, rule } = this;
-    if (sql.dialect === 'mysql') return `SELECT * FROM (${keys}) ${sql.alias()}`;
-    // PostgreSQL expects a walk to find hundreds of times what it starts from, and would rather
-    // read the whole table than look those up. Of an array it expects a few.
-    const isScalar = rule.key.length === 1 && !rule.key[0]!.column!.isArray;
-    return sql.dialect === 'postgres' && !rows && isScalar ? `SELECT unnest(ARRAY(${keys}))` : keys;
+  holds(
+    key: readonly string[],
+    rows: Rows | undefined,
+    { isSought, isInner }: { isSought: boolean; isInner: boolean },
+  ): string {
+    const { sql } = this;
+    const { aliases } = sql;
+    const isAboutOne = rows?.count === 1 && this.mayCorrelate;
+    const walk = rows ? this.upwards(key, isAboutOne ? undefined : rows) : this.downwards();
+    if (sql.dialect === 'postgres') {
+      const use = { isSought, looksCostly: !isInner && sql.aliases - aliases > SIMPLE_ALIASES };
+      if (isAboutOne) return findsAny(sql, walk, use);
+      if (!rows || use.looksCostly) return findsKey(sql, walk, key, this.rule, use);
+    }
+    if (isAboutOne) return `EXISTS (${walk})`;
+    const set = sql.dialect === 'mysql' ? `SELECT * FROM (${walk}) ${sql.alias()}` : walk;
+    return `(${key.join(', ')}) IN (${set})`;
   }
 
   /** From what holds by itself, to all that follows: the cost grows with what the user holds. */
@@ -78,14 +86,11 @@ export class Recursion {
       );
     });
     const moves = steps.map((step): Move => {
-      const { near, far, ...edge } = edgeOf(this.sql, members, step, (guard, row) =>
+      const { near, far, tables, conditions } = edgeOf(this.sql, members, step, (guard, row) =>
         this.write(guard, row, undefined),
       );
-      return {
-        ...edge,
-        from: { at: step.to, key: far, refers: true },
-        to: { at: step.from, key: near },
-      };
+      const from = { at: step.to, key: far, refers: true };
+      return { tables, conditions, from, to: { at: step.from, key: near } };
     });
     const at = members.indexOf(this.rule);
     const key = this.keyColumns(at).map((column) => `${this.name}.${column}`);
@@ -112,9 +117,9 @@ export class Recursion {
     )
       return this.alongParents(starts, anchor('0'), edges[0]!);
 
-    const moves = edges.map(({ near, far, ...edge }, at): Move => {
+    const moves = edges.map(({ near, far, tables, conditions }, at): Move => {
       const { from, to } = steps[at]!;
-      return { ...edge, from: { at: from, key: near }, to: { at: to, key: far } };
+      return { tables, conditions, from: { at: from, key: near }, to: { at: to, key: far } };
     });
     const ends = members.map((member, at) => {
       const row = this.sql.alias();
@@ -219,8 +224,9 @@ export class Recursion {
   }
 
   /** A row of the walk. The other tables' keys are NULLs, which have to have their types. */
-  private state({ at, key }: Place): string[] {
+  private state({ at, key }: Place): readonly string[] {
     const { members } = this.loop;
+    if (members.length === 1) return key;
     const keys = this.owners.flatMap((owner) => {
       if (isSameTable(owner, members[at]!)) return key;
       const row = this.sql.alias();
@@ -228,7 +234,7 @@ export class Recursion {
         (column) => `(${select([column], [tableOf(this.sql, owner, row)], ['1 < 0'])})`,
       );
     });
-    return members.length > 1 ? [String(at), ...keys] : keys;
+    return [String(at), ...keys];
   }
 
   /** PostgreSQL holds each step to the length of the first row's columns, which a changed row lacks. */
@@ -238,8 +244,9 @@ export class Recursion {
 
   private stateColumns(): string[] {
     const { members } = this.loop;
+    if (members.length === 1) return this.keyColumns(0);
     const keys = this.owners.flatMap((owner) => this.keyColumns(members.indexOf(owner)));
-    return members.length > 1 ? [this.sql.name('rule'), ...keys] : keys;
+    return [this.sql.name('rule'), ...keys];
   }
 
   private keyColumns(at: number): string[] {

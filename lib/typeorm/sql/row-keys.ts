@@ -1,4 +1,5 @@
 import type { Dialect } from '../../conditions/field.js';
+import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import { isDate } from '../../support/values.js';
 import type { Entity } from '../entities/entity.js';
 import { Shape } from '../entities/shape.js';
@@ -22,7 +23,11 @@ export function hasKey(sql: Sql, table: string, { metadata }: Entity, keys: Key[
   const { dialect } = sql;
   const { primaryColumns } = metadata;
   const columns = primaryColumns.map((column) => sql.column(table, column));
-  if (columns.length === 1) return sql.among(columns[0]!, keys.flat());
+  if (columns.length === 1)
+    return sql.among(
+      columns[0]!,
+      keys.map((key) => key[0]),
+    );
 
   const isOneOf = (rows: string): string => `(${columns.join(', ')}) IN (${rows})`;
   // MySQL's driver writes an array of arrays as a list of tuples.
@@ -36,15 +41,18 @@ export function hasKey(sql: Sql, table: string, { metadata }: Entity, keys: Key[
     const parts = columns.map((_, at) => `json_extract(value, '$[${at}]')`).join(', ');
     return isOneOf(`SELECT ${parts} FROM json_each(${sql.value(JSON.stringify(keys))})`);
   }
-  // A row of the table itself tells PostgreSQL the types of the columns.
-  const [blank, row] = [sql.alias(), sql.alias()];
-  const type = `(SELECT ${blank} FROM ${sql.table(metadata)} ${blank} LIMIT 0)`;
   const json = keys.map((key) =>
     Object.fromEntries(primaryColumns.map(({ databaseName }, at) => [databaseName, key[at]])),
   );
-  const parts = primaryColumns.map((column) => sql.column(row, column)).join(', ');
-  const rows = `json_populate_recordset(${type}, ${sql.value(JSON.stringify(json))})`;
-  return isOneOf(`SELECT ${parts} FROM ${rows} ${row}`);
+  return isOneOf(rowsInJson(sql, metadata, sql.value(JSON.stringify(json))));
+}
+
+/** For PostgreSQL, a query of the primary keys in a JSON list of objects. A row of the table gives their types. */
+export function rowsInJson(sql: Sql, metadata: EntityMetadata, json: string): string {
+  const [blank, row] = [sql.alias(), sql.alias()];
+  const type = `(SELECT ${blank} FROM ${sql.storedTable(metadata)} ${blank} LIMIT 0)`;
+  const parts = metadata.primaryColumns.map((column) => sql.column(row, column)).join(', ');
+  return `SELECT ${parts} FROM json_populate_recordset(${type}, ${json}) ${row}`;
 }
 
 /** The same text for a record's key and for that key as the database returns it. */

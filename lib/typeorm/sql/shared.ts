@@ -119,8 +119,10 @@ function inside(predicate: Predicate): readonly Predicate[] {
 }
 
 function partsOfLoop({ bases, steps }: Loop): Predicate[] {
-  return [
-    ...bases,
-    ...steps.flatMap(({ guard, hops }) => [guard, ...hops.map((hop) => hop.guard)]),
-  ];
+  const parts = bases.slice();
+  for (const { guard, hops } of steps) {
+    parts.push(guard);
+    for (const hop of hops) parts.push(hop.guard);
+  }
+  return parts;
 }

@@ -6,6 +6,8 @@ import { isDate } from '../../support/values.js';
 export class Signatures {
   private readonly ids = new Map<unknown, string>();
   private readonly rules = new Map<RulePredicate, string>();
+  /** The rules met within the outermost, by their order. */
+  private met: Map<RulePredicate, number> | undefined;
 
   of(predicate: Predicate): string {
     switch (predicate.is) {
@@ -32,12 +34,19 @@ export class Signatures {
     return id;
   }
 
-  /** Short, as many paths may lead to one rule. Within itself it goes by its identity. */
+  /** Short, as many paths may lead to one rule. One that comes again, or round, goes by its order. */
   private ofRule(rule: RulePredicate): string {
+    if (rule.isOpen) return this.idOf(rule);
+    const { met } = this;
+    if (met?.has(rule)) return `again${met.get(rule)};`;
+    if (met) {
+      met.set(rule, met.size);
+      return `rule(${rule.isRestriction}${this.of(rule.where)})`;
+    }
     if (!this.rules.has(rule)) {
-      this.rules.set(rule, this.idOf(rule));
-      if (!rule.isOpen)
-        this.rules.set(rule, this.idOf(`${rule.isRestriction}${this.of(rule.where)}`));
+      this.met = new Map();
+      this.rules.set(rule, this.idOf(this.ofRule(rule)));
+      this.met = undefined;
     }
     return this.rules.get(rule)!;
   }

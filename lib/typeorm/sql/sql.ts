@@ -1,11 +1,8 @@
-import { randomBytes } from 'node:crypto';
 import type { Dialect } from '../../conditions/field.js';
 import type { DataSource, EntityMetadata } from '../../conditions/typeorm.types.js';
-import { type Column, dialectOf, type Relation } from '../entities/columns.js';
-
-// No parameter of the caller's or of another rule can replace one of these, by chance or by guess.
-export const PREFIX = `can${randomBytes(4).toString('hex')}_`;
-let statements = 0;
+import type { Column, Relation } from '../entities/columns.js';
+import { Names } from './names.js';
+import { localName, uniqueName } from './parameter-names.js';
 
 /** A longer list goes as one parameter: databases limit their number, and not their size. */
 export const SHORT_LIST = 100;
@@ -31,38 +28,50 @@ export interface Rows {
 export class Sql {
   readonly parameters: Record<string, unknown> = {};
   readonly dialect: Dialect;
-  /** How many recursive queries have been written. */
+  /** How many recursive queries, and how many aliases, have been written. */
   walks = 0;
-  private count = 0;
-  private aliases = 0;
+  aliases = 0;
+  private readonly names: Names;
+  private readonly given: (string | number)[] = [];
 
-  /** A statement that no caller adds to may have a fixed `prefix`, which is much cheaper. */
   constructor(
-    private readonly source: DataSource,
-    private readonly prefix = `${PREFIX}${statements++}_`,
+    source: DataSource,
+    /** Whether no caller adds to it. */
+    private readonly isWhole = false,
   ) {
-    this.dialect = dialectOf(source);
+    this.names = Names.of(source);
+    this.dialect = this.names.dialect;
   }
 
   value(value: unknown, spread = ''): string {
-    const name = `${this.prefix}${this.count++}`;
+    const name = this.isWhole ? localName(this.given.length) : uniqueName();
     this.parameters[name] = value;
+    this.given.push(name);
     return `:${spread}${name}`;
   }
 
+  /** A copy of `parameters`. A spread is slow on names that are numbers. */
+  parametersSoFar(): Record<string, unknown> {
+    const copy: Record<string, unknown> = {};
+    for (const name of this.given) copy[name] = this.parameters[name];
+    return copy;
+  }
+
   name(identifier: string): string {
-    return this.source.driver.escape(identifier);
+    return this.names.name(identifier);
   }
 
   alias(): string {
-    return this.name(`_can${this.aliases++}`);
+    return this.names.alias(this.aliases++);
   }
 
-  table({ tablePath }: EntityMetadata): string {
-    return tablePath
-      .split('.')
-      .map((part) => part && this.name(part))
-      .join('.');
+  /** Where an entity's rows are read. A subclass may stand other rows in. */
+  table(metadata: EntityMetadata): string {
+    return this.storedTable(metadata);
+  }
+
+  storedTable({ tablePath }: EntityMetadata): string {
+    return this.names.table(tablePath);
   }
 
   /** The only source of a column's text, so a subclass can stand a value in for a row's column. */

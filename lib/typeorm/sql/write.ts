@@ -26,17 +26,29 @@ export class Writer {
   private flags: Map<string, Map<RulePredicate, string>> | undefined;
   private paths = 0;
   private joined = 0;
-  private walks = 0;
+  /** How many walks stand round what is being written. */
+  private depth = 0;
+  /** The parts that every row of a search has to pass. */
+  private required: readonly Predicate[] = [];
+  private searched = '';
 
   constructor(
     protected readonly sql: Sql,
     /** Absent in a search of the table. */
     private rows?: Rows,
+    /** The statement's recursive queries that are no part of this question. */
+    private readonly walksBefore = sql.walks,
   ) {
     this.tests = new TestWriter(sql);
   }
 
-  /** `table` is an escaped alias, here and below. */
+  /** The condition of a list. `table` is an escaped alias, here and below. */
+  search(predicate: Predicate, table: string): string {
+    this.required = predicate.is === 'all' ? predicate.parts : [predicate];
+    this.searched = table;
+    return this.predicate(predicate, table);
+  }
+
   predicate(predicate: Predicate, table: string): string {
     const { sql } = this;
     switch (predicate.is) {
@@ -87,20 +99,23 @@ export class Writer {
   }
 
   private body(rule: RulePredicate, table: string, loop = rule.loop): string {
+    const isSought = table === this.searched && this.required.includes(rule);
     return loop
-      ? this.walk(rule, loop, keyOf(this.sql, rule, table))
+      ? this.walk(rule, loop, keyOf(this.sql, rule, table), isSought)
       : this.predicate(rule.where, table);
   }
 
-  private walk(rule: RulePredicate, loop: Loop, key: readonly string[]): string {
+  private walk(rule: RulePredicate, loop: Loop, key: readonly string[], isSought = false): string {
     if ((this.paths += loop.steps.length) > MOST_PATHS)
       throw tooManyPaths(rule, `${MOST_PATHS} paths`);
-    this.sql.walks++;
-    if (++this.walks > MOST_WALKS) throw tooManyPaths(rule, `${MOST_WALKS} recursive queries`);
+    if (++this.sql.walks - this.walksBefore > MOST_WALKS)
+      throw tooManyPaths(rule, `${MOST_WALKS} recursive queries`);
     const recursion = new Recursion(this.sql, rule, loop, (predicate, row, rows) =>
       this.about(rows, () => this.predicate(predicate, row)),
     );
-    return recursion.holds(key, this.rows);
+    const text = recursion.holds(key, this.rows, { isSought, isInner: this.depth++ > 0 });
+    this.depth--;
+    return text;
   }
 
   /** Each layer adds columns to the one before. LIMIT keeps a database from merging them again. */
