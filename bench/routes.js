@@ -11,6 +11,7 @@ const checked = posts.slice(0, 100).map(({ id, authorId }, index) => ({
   headers: { 'x-user': String(index % 10 ? authorId : (authorId + 1) % USERS) },
 }));
 const open = [{ path: '/open', headers: { 'x-user': '1' } }];
+const mixed = checked.flatMap((one) => [one, { ...one, path: '/shared' }]);
 
 async function load(server, requests, amount) {
   const before = await server.ask('cpu');
@@ -35,16 +36,18 @@ async function compare(requests, amount) {
 
 async function heapGrowth() {
   const server = await spawn('server.js', 'ambient');
-  await load(server, checked, 20_000);
+  await load(server, mixed, 20_000);
   const before = await server.ask('heap');
-  await load(server, checked, 200_000);
+  const { answers } = await load(server, mixed, 200_000);
+  if (answers[500]) throw new Error(`${answers[500].count} requests failed.`);
   const after = await server.ask('heap');
   server.stop();
   return { before, after };
 }
 
-process.send({
-  checked: await compare(checked, 2000),
-  open: await compare(open, 5000),
-  heap: await heapGrowth(),
-});
+const isHeap = process.argv[2] === 'heap';
+process.send(
+  isHeap
+    ? await heapGrowth()
+    : { checked: await compare(checked, 2000), open: await compare(open, 5000) },
+);

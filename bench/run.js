@@ -1,4 +1,4 @@
-// npm run bench [-- checks routes lists tree fields growth]
+// npm run bench [-- checks routes heap graphql lists tree fields growth]
 import { execSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
@@ -39,7 +39,7 @@ const SUITES = {
       cost.caslPerRequest,
     ),
   ],
-  routes: ({ checked, open, heap }) => [
+  routes: ({ checked, open }) => [
     row(
       'A route with `@Can` and `ParamBinding`',
       checked.ambient,
@@ -49,7 +49,13 @@ const SUITES = {
     row('The same, `ambientUser: false`', checked.explicit, 'The same', checked.hand),
     row('A route with no check', open.ambient, 'The app without this module', open.hand),
     row('The same, `ambientUser: false`', open.explicit, 'The same', open.hand),
-    `| The heap after 200,000 more requests | ${megabytes(heap.after)} | Before them | ${megabytes(heap.before)} | |`,
+  ],
+  heap: ({ before, after }) => [
+    `| The heap after 200,000 more requests | ${megabytes(after)} | Before them | ${megabytes(before)} | |`,
+  ],
+  graphql: ({ hand, gate, guard }) => [
+    row('100 GraphQL fields with `gate.allows`', gate, 'A DataLoader by hand', hand),
+    row('The same with `@Can`', guard, 'The same', hand),
   ],
   lists: (cost) => [
     row('A page through `gate.where`', cost.where, 'The filter by hand, `find`', cost.handFind),
@@ -118,7 +124,7 @@ for (const name of names) {
     console.log(`| The suite '${name}' | Not run: set POSTGRES_URL | | | |`);
     continue;
   }
-  const { first, stop } = await spawn(`${name}.js`);
+  const { first, stop } = await (name === 'heap' ? spawn('routes.js', name) : spawn(`${name}.js`));
   stop();
   console.log(SUITES[name](first).join('\n'));
 }

@@ -5,7 +5,7 @@ import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { DataSource } from 'typeorm';
 import { policyOf, Post, posts, PostSchema, users } from './blog.js';
-import { addHandler, library, moduleOf } from './support.js';
+import { addHandler, library, moduleOf, serve } from './support.js';
 
 const variant = process.argv[2];
 const imports = [
@@ -13,6 +13,7 @@ const imports = [
 ];
 const Posts = Reflect.decorate([Controller()], class Posts {});
 let repository;
+let gate;
 
 addHandler(Posts, 'open', [Get('open')], [], () => ({ hello: 'world' }));
 if (variant === 'hand') {
@@ -36,6 +37,12 @@ if (variant === 'hand') {
     parameters,
     (post) => post,
   );
+  // The records lack the rule's columns, so the checks share a query.
+  const keys = can.oncePerRequest(async ({ id }) => [new Post(id + 1), new Post(id + 2)]);
+  addHandler(Posts, 'shared', [Get('shared')], [[Req(), Object]], async ({ user }) => {
+    await keys(user);
+    return Promise.all((await keys(user)).map((post) => gate.allows('view', post)));
+  });
   imports.push(
     can.AuthorizationModule.forRoot({
       policies: [policyOf(can)],
@@ -56,13 +63,6 @@ const app = await NestFactory.create(moduleOf({ imports, controllers: [Posts] })
   logger: ['error'],
 });
 repository = app.get(DataSource).getRepository(Post);
+if (variant !== 'hand') gate = app.get((await library()).GateService);
 await repository.insert(posts);
-await app.listen(0, '127.0.0.1');
-
-process.on('disconnect', () => process.exit());
-process.on('message', (question) => {
-  if (question === 'heap') globalThis.gc();
-  const { user, system } = process.cpuUsage();
-  process.send(question === 'heap' ? process.memoryUsage().heapUsed : user + system);
-});
-process.send(await app.getUrl());
+await serve(app);

@@ -69,3 +69,15 @@ export async function spawn(file, ...args) {
   const first = await reply();
   return { first, ask: (question) => (child.send(question), reply()), stop: () => child.kill() };
 }
+
+/** Listens, tells the parent process where, and then answers it with the CPU time or the heap. */
+export async function serve(app) {
+  await app.listen(0, '127.0.0.1');
+  process.on('disconnect', () => process.exit());
+  process.on('message', (question) => {
+    if (question === 'heap') globalThis.gc();
+    const { user, system } = process.cpuUsage();
+    process.send(question === 'heap' ? process.memoryUsage().heapUsed : user + system);
+  });
+  process.send(await app.getUrl());
+}

@@ -3,6 +3,9 @@ import type { MaybePromise } from '../support/maybe-promise.js';
 import type { Model } from './model.js';
 import type { StoredTable, Table } from './store.js';
 
+/** How deep the changes to a record may be nested. docs/fields.md states it. */
+export const DEEPEST_CHANGE = 32;
+
 /** A property of an entity's records. */
 export interface Property {
   /** A `holder` is an embedded object. An `echo` shows another property, and is never saved. */

@@ -9,11 +9,11 @@ export class Condition<T = unknown> {
   declare protected readonly entity?: T;
 
   /** @internal */
-  declare readonly kind: 'where' | 'allOf' | 'anyOf' | 'noneOf' | 'allowed';
+  readonly kind: 'where' | 'allOf' | 'anyOf' | 'noneOf' | 'allowed';
   /** @internal What that function was given. */
-  declare readonly conditions: unknown;
+  readonly conditions: unknown;
   /** @internal */
-  declare readonly denial: Decision | undefined;
+  readonly denial: Decision | undefined;
 
   /** @internal */
   constructor(kind: Condition['kind'], conditions: unknown, denial?: Decision) {

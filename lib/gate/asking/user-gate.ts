@@ -33,12 +33,11 @@ const [YES, NO] = [Promise.resolve(true), Promise.resolve(false)];
 
 /** Every check, for one user. `gate.forUser(user)` gives one. */
 export class UserGate {
-  // Declared and not defined, which spares each forUser() an initializer.
   /** @internal */
-  declare protected readonly evaluator: Evaluator;
-  declare private readonly fieldRules: FieldRules;
-  declare private readonly named: unknown;
-  declare private readonly origin: Origin | undefined;
+  protected readonly evaluator: Evaluator;
+  private readonly fieldRules: FieldRules;
+  private readonly named: unknown;
+  private readonly origin: Origin | undefined;
 
   /** @internal */
   constructor(fieldRules: FieldRules, user: unknown, origin?: Origin) {

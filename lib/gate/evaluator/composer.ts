@@ -1,19 +1,18 @@
 import type { Asker } from '../../calls/ambient.js';
-import { UNDER_NONE } from '../../conditions/loops.js';
 import type { Model } from '../../conditions/model.js';
-import { isEverything, isNothing, join, type Predicate } from '../../conditions/predicate.js';
+import { join, type Predicate } from '../../conditions/predicate.js';
 import { Resolver } from '../../conditions/resolve.js';
 import type { Hole, Notes, StoredTable, Table } from '../../conditions/store.js';
 import { classOf } from '../../support/classes.js';
-import { abandon, isThenable, perform, settled, type Work } from '../../support/maybe-promise.js';
+import { perform, settled, type Work } from '../../support/maybe-promise.js';
 import { type Condition, isCondition } from '../answers/condition.js';
 import { isDecision } from '../answers/decision.js';
 import type { Ability } from '../answers/gate.js';
-import type { Result } from '../rules/rule.js';
 import { type About, aboutAllOf, NEEDS_RECORD } from './about.js';
-import { badCondition, grants, type Host, type Mode, resultOf } from './mode.js';
+import { badCondition, grants, type Host, type Mode } from './mode.js';
 import { type Compose, runNested } from './nested-check.js';
-import { constant, type Ruling, underNegation } from './ruling.js';
+import { assertNegatable, outcomeOf, partOf } from './parts.js';
+import { constant, type Ruling } from './ruling.js';
 import { recordsAt, tableOfClass } from './stand-in.js';
 import { Way } from './way.js';
 
@@ -249,29 +248,5 @@ export class Composer {
   private tableOf(type: Model, plain: Table): StoredTable {
     if (!this.classes.has(type)) this.classes.set(type, tableOfClass(type, plain));
     return this.classes.get(type)!;
-  }
-}
-
-function partOf(answer: unknown, source: string): Result {
-  if (!isThenable(answer)) return resultOf(answer, `A part of ${source}`);
-  abandon(answer);
-  throw new TypeError(`A part of ${source} is a promise. Await it, and make the rule async.`);
-}
-
-/** What a part comes to for every record, if that is plain to see. */
-function outcomeOf(predicate: Predicate): boolean | undefined {
-  return isEverything(predicate) || (isNothing(predicate) ? false : undefined);
-}
-
-/** Under `noneOf` only a rule's own no counts as no: any other would grant. */
-function assertNegatable(ruling: Ruling, source: string, way: Way): void {
-  for (const [{ predicate, fault }, checks] of underNegation(ruling)) {
-    if (predicate.is === 'rule' && predicate.isOpen)
-      throw new Error(`${way.ring(predicate, checks)} ${UNDER_NONE}`);
-    if (!fault) continue;
-    throw new Error(
-      `${way.isNested ? way.chain() : source} cannot use noneOf() here, as ${fault}. That would grant. ` +
-        'Have every part answer true, false or a condition, and write IsNull() for NULL.',
-    );
   }
 }

@@ -45,7 +45,8 @@ export class Queue {
 
   /** After an error each half is asked by itself, until only the checks that cause it fail. */
   private async answer(line: readonly Waiting[]): Promise<void> {
-    const all = line.flatMap(({ questions }) => questions);
+    const all: Posed[] = [];
+    for (const { questions } of line) for (const one of questions) all.push(one);
     let answers;
     try {
       answers = await this.store.ask(all);

@@ -1,7 +1,6 @@
 import { ConditionError } from '../../conditions/condition-error.js';
 import { isModel, type Model } from '../../conditions/model.js';
-import { isEverything, isNothing } from '../../conditions/predicate.js';
-import type { Notes, Question, Site, Table, Unsettled } from '../../conditions/store.js';
+import type { Notes, Question, Site, Unsettled } from '../../conditions/store.js';
 import { Undecidable } from '../../conditions/undecidable.js';
 import {
   andThen,
@@ -14,8 +13,9 @@ import {
 import { type Condition, isCondition } from '../answers/condition.js';
 import { modelNamedBy } from '../rules/restrictions.js';
 import type { Result, Step, Subjected } from '../rules/rule.js';
-import type { About } from './about.js';
 import { Composer } from './composer.js';
+import { Learnt } from './learnt.js';
+import { outcomeOf as plainOutcomeOf } from './parts.js';
 import {
   type Asked,
   badCondition,
@@ -44,12 +44,6 @@ interface Options {
   readonly emits?: boolean;
   /** Whether all its checks are for one asker and at one time, so that they may share rules. */
   readonly isPage?: boolean;
-}
-
-/** What one check has learnt, for its restrictions and its rule to share. */
-interface Learnt {
-  readonly composer: Composer;
-  readonly abouts: { readonly record: object | undefined; readonly about: About }[];
 }
 
 /** Checks conditions against the record. Without `ask`, it cannot wait. */
@@ -174,7 +168,8 @@ export class RecordMode implements Mode {
     site: Site | undefined,
     check: Asked,
   ): Work<Result> {
-    const { composer } = this.learntBy(check);
+    const learnt = this.learntBy(check);
+    const { composer } = learnt;
     const outcomes: (boolean | Unsettled | undefined)[] = [];
     let ruling!: Ruling;
     let outcomeOf!: (part: Ruling) => boolean | Unsettled | undefined;
@@ -182,7 +177,7 @@ export class RecordMode implements Mode {
       ruling = yield* composer.compose(
         condition,
         source,
-        this.about(subject, table, check),
+        learnt.about(subject?.record, table),
         Way.from(source),
       );
       outcomeOf = ({ predicate }) => {
@@ -190,7 +185,7 @@ export class RecordMode implements Mode {
           const resolved = composer.resolver.resolve(predicate, table?.key ?? []);
           return table
             ? table.judge(resolved, subject!.record, site!.manager)
-            : isEverything(resolved) || (isNothing(resolved) ? false : undefined);
+            : plainOutcomeOf(resolved);
         } catch (error) {
           throw badCondition(source, error);
         }
@@ -245,22 +240,9 @@ export class RecordMode implements Mode {
     if (!check.learnt) {
       const composer = this.composer ?? new Composer(this.host, this, check);
       if (this.isPage) this.composer = composer;
-      check.learnt = { composer, abouts: [] };
+      check.learnt = new Learnt(composer, check.args);
     }
     return check.learnt as Learnt;
-  }
-
-  private about(subject: Subjected | undefined, table: Table | undefined, check: Asked): About {
-    const { abouts } = this.learntBy(check);
-    const record = subject?.record;
-    const known = abouts.find((one) => one.record === record && one.about.table === table);
-    if (known) return known.about;
-    const [first, second] = check.args;
-    const model = isModel(first) && (!record || record === second) ? [first] : [];
-    const samples = record ? [record] : [];
-    const about = { table, subject: [...model, ...samples], samples, checks: [] };
-    abouts.push({ record, about });
-    return about;
   }
 }
 

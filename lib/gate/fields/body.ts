@@ -1,10 +1,10 @@
 import { BadRequestException, PayloadTooLargeException } from '@nestjs/common';
+import { DEEPEST_CHANGE } from '../../conditions/outline.js';
 import { hasFields } from '../../support/data.js';
 import { isObject, isThenable } from '../../support/maybe-promise.js';
 import { kindOf } from '../../support/messages.js';
 
-/** docs/fields.md states these limits. */
-export const DEEPEST = 32;
+/** docs/fields.md states this limit. */
 const MOST_VALUES = 100_000;
 
 /** The objects of changes in a body, which is the client's. Throws a 4xx if it cannot be one. */
@@ -30,7 +30,8 @@ function assertWithinLimits(bodies: unknown[]): void {
   const visit = (value: unknown, depth: number): void => {
     if (typeof value === 'function') throw unusable('they hold a function.');
     if (!isObject(value) || ArrayBuffer.isView(value)) return;
-    if (depth > DEEPEST) throw unusable(`they are nested more than ${DEEPEST} levels deep.`);
+    if (depth > DEEPEST_CHANGE)
+      throw unusable(`they are nested more than ${DEEPEST_CHANGE} levels deep.`);
     if (Object.hasOwn(value, '__proto__')) throw unusable("'__proto__' is no field.");
     const items: unknown[] = Array.isArray(value) ? value : Object.values(value);
     if ((left -= items.length) < 0)

@@ -1,10 +1,9 @@
 import type { Asker } from '../../calls/ambient.js';
-import type { Outlines } from '../../conditions/outline.js';
+import { DEEPEST_CHANGE, type Outlines } from '../../conditions/outline.js';
 import { isThenable, type MaybePromise } from '../../support/maybe-promise.js';
 import { Decision } from '../answers/decision.js';
 import { noteOf } from '../evaluator/copies.js';
 import type { FieldRule } from '../rules/fields.decorator.js';
-import { DEEPEST } from './body.js';
 import { Copier, type Place } from './copier.js';
 import { isUnfit } from './demands.js';
 import type { FieldRules } from './field-rules.js';
@@ -170,7 +169,7 @@ function isAttached(node: Node, outlines: Outlines): boolean {
     outlines.ofRecord(note?.original ?? object) !== undefined;
   if (isStored(node)) return false;
   let { owner } = node;
-  for (let depth = 0; owner && depth < DEEPEST; depth++, owner = owner.owner)
+  for (let depth = 0; owner && depth < DEEPEST_CHANGE; depth++, owner = owner.owner)
     if (isStored(owner)) return true;
   return false;
 }

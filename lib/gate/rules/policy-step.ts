@@ -6,21 +6,17 @@ import type { Callable, Step } from './rule.js';
  * policy's code into the evaluator's. The method is looked up each time, as a test may replace it.
  */
 export class PolicyStep implements Step {
-  // Declared and not defined, so that V8 knows that they never change.
-  declare readonly source: string;
-  declare readonly allowGuest: boolean;
-  declare readonly role: 'before' | 'rule';
-  declare readonly isAsync: boolean;
-  declare private readonly policy: Record<string, Callable>;
-  declare private readonly name: string;
+  readonly role: 'before' | 'rule';
+  readonly isAsync: boolean;
 
-  constructor(source: string, allowGuest: boolean, policy: Record<string, Callable>, name: string) {
-    this.source = source;
-    this.allowGuest = allowGuest;
+  constructor(
+    readonly source: string,
+    readonly allowGuest: boolean,
+    private readonly policy: Record<string, Callable>,
+    private readonly name: string,
+  ) {
     this.role = name === 'before' ? 'before' : 'rule';
     this.isAsync = types.isAsyncFunction(policy[name]);
-    this.policy = policy;
-    this.name = name;
   }
 
   run(user: unknown, ability: string, args: readonly unknown[]): unknown {

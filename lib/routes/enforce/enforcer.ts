@@ -24,7 +24,7 @@ import { assertSeen, hasUnreadBody, needsBody, postpone } from './unread-body.js
 /** Runs one app's plans, on behalf of its guard, its pipe and its interceptor. */
 export class Enforcer implements CanActivate, NestInterceptor, BoundRecords, ChangeChecker {
   /** A test's replacement for `CanGuard`. */
-  override: CanActivate | undefined;
+  override: CanActivate | undefined = undefined;
   readonly ofFields: FieldEnforcer;
 
   constructor(
@@ -94,10 +94,12 @@ export class Enforcer implements CanActivate, NestInterceptor, BoundRecords, Cha
   }
 
   private decide(route: Route, context: ExecutionContext, call: Call): MaybePromise<boolean> {
-    const { checks, rendersView, readsRequest } = this.plans.of(route);
+    const { checks, rendersView, readsRequest, bound } = this.plans.of(route);
     const { transport } = route.handler;
     if (checks.length === 0 && !rendersView) return true;
-    const records = this.openRecords(route, context);
+    // Only a pipe comes back for them.
+    const isKept = bound.size > 0 || route.handler.changing.length > 0;
+    const records = isKept ? this.openRecords(route, context) : new Records(context, transport);
     const origin = this.calls.ambient.originIn(context);
 
     const check = (user: unknown): MaybePromise<boolean> => {

@@ -1,11 +1,9 @@
+import { DEEPEST_CHANGE } from '../../conditions/outline.js';
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import { setAt } from '../../support/data.js';
 import { isObject } from '../../support/maybe-promise.js';
 import type { Shape } from '../entities/shape.js';
 import { originOf, type Provenance, valueAt } from '../origin/provenance.js';
-
-/** As deep as a body can write. */
-const DEEPEST = 32;
 
 /** What each record has come to, so that none is walked twice. */
 type Known = Map<object, object | undefined>;
@@ -42,7 +40,7 @@ export function asLoaded(
     const isMadeUp = origin.load && !origin.holds(name, held) && ![held].flat().every(isStored);
     const value = isMadeUp ? origin.before(name) : held;
     if (isFirst && isObject(value)) {
-      if (known.has(record) || depth > DEEPEST) return known.get(record) ?? loaded;
+      if (known.has(record) || depth > DEEPEST_CHANGE) return known.get(record) ?? loaded;
       known.set(record, loaded);
       isFirst = false;
     }

@@ -21,7 +21,7 @@ import { storedValue } from './stored-value.js';
 /** An entity's record, believed only where TypeORM is known to tell the truth. */
 export class Belief implements Holder {
   departs = false;
-  changed: Set<Field> | undefined;
+  changed: Set<Field> | undefined = undefined;
 
   constructor(
     readonly record: object,

@@ -11,8 +11,8 @@ const outcomes = new WeakMap<PromiseLike<unknown>, unknown>();
  */
 export class Readings {
   /** Lazy relations that have not arrived yet. */
-  pending: Set<PromiseLike<unknown>> | undefined;
-  private choices: Choice[] | undefined;
+  pending: Set<PromiseLike<unknown>> | undefined = undefined;
+  private choices: Choice[] | undefined = undefined;
   private count = 1;
 
   /** Which of several readings of a record's property this pass takes. */

@@ -1,6 +1,6 @@
 import { ConditionError } from '../../conditions/condition-error.js';
 import type { Field, Link } from '../../conditions/field.js';
-import { join, NOTHING, type Predicate, type Test } from '../../conditions/predicate.js';
+import { join, NOTHING, type Predicate } from '../../conditions/predicate.js';
 import type { Notes } from '../../conditions/store.js';
 import type { FindOperator } from '../../conditions/typeorm.types.js';
 import { isCondition } from '../../gate/answers/condition.js';
@@ -10,6 +10,7 @@ import { isParameter } from '../../support/values.js';
 import { plainField, type Shape } from '../entities/shape.js';
 import { type Carried, Carrying, seal } from './carried.js';
 import type { FilterReading } from './filter.js';
+import { keyIsEnough, onForeignKey } from './foreign-key.js';
 import { comparesWithNull, foreignHint, holeFor } from './nested.js';
 import { COMPARISONS, isOperator, parseTest, UNDEFINED } from './parse-operator.js';
 
@@ -235,31 +236,6 @@ function parseRelation(value: unknown, link: Link, place: Place): Predicate {
   if (onKey) return onKey;
   filter?.join(at);
   return { is: 'related', name: relation.propertyPath, link, where };
-}
-
-/** Whether the foreign key always names a visible row, and compares as that row's key does. */
-function keyIsEnough({ relation, to, keys, deletedAt }: Link): boolean {
-  if (keys.length !== 1 || !relation.createForeignKeyConstraints || deletedAt) return false;
-  const { column, kind, type } = keys[0]!;
-  const referenced = column!.referencedColumn!;
-  if (kind !== 'text' && kind !== 'uuid') return true;
-  return column!.collation === referenced.collation && type === to.fieldOf(referenced).type;
-}
-
-/** `{ author: { id: 1 } }` as a test of the foreign key, which needs neither a join nor a load. */
-function onForeignKey(where: Predicate, key: Field): Predicate | undefined {
-  if (where.is === 'all' || where.is === 'any') {
-    const parts = where.parts.map((part) => onForeignKey(part, key));
-    return parts.every((part) => part !== undefined) ? { is: where.is, parts } : undefined;
-  }
-  const isKey = where.is === 'column' && where.field.column === key.column!.referencedColumn;
-  return isKey && !hasRaw(where.test) ? { is: 'column', field: key, test: where.test } : undefined;
-}
-
-/** Raw SQL may reach for the other columns of the table that it is given. */
-function hasRaw(test: Test): boolean {
-  if (test.op === 'not') return hasRaw(test.test);
-  return 'tests' in test ? test.tests.some(hasRaw) : test.op === 'raw';
 }
 
 function parseRelationOperator(

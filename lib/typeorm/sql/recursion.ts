@@ -1,7 +1,8 @@
 import type { Loop, Predicate, RulePredicate } from '../../conditions/predicate.js';
-import { type Edge, edgeOf, keyOf, metadataOf, tableOf } from './edges.js';
+import { type Edge, edgeOf, keyOf, tableOf } from './edges.js';
 import { findsAny, findsKey } from './postgres.js';
-import { group, joinedOn, type Rows, select, type Sql } from './sql.js';
+import { group, type Rows, select, type Sql } from './sql.js';
+import { type Place, WalkRows } from './walk-rows.js';
 
 /** Writes a predicate about a row of the walk. */
 type Write = (predicate: Predicate, table: string, rows: Rows | undefined) => string;
@@ -10,14 +11,6 @@ type Write = (predicate: Predicate, table: string, rows: Rows | undefined) => st
 interface Move extends Pick<Edge, 'tables' | 'conditions'> {
   readonly from: Place;
   readonly to: Place;
-}
-
-interface Place {
-  /** Indexes the loop's members. */
-  readonly at: number;
-  readonly key: readonly string[];
-  /** Whether the key is a foreign one. */
-  readonly refers?: boolean;
 }
 
 /** The aliases of a walk by one step, from rows that hold by their own columns. */
@@ -30,13 +23,12 @@ const MOST_TERMS = 4;
 const EACH_ROW: Rows = { tables: [], conditions: [], count: 1 };
 
 /**
- * Writes a rule that reaches itself as one recursive query. Its rows say which rule of the loop
- * holds, or is wanted, for which key. UNION drops those that it has had, so a ring ends.
+ * Writes a rule that reaches itself as one recursive query. UNION drops the rows that it has had,
+ * so a ring ends.
  */
 export class Recursion {
   private readonly name: string;
-  /** One rule for each table of the loop, as each has its own columns for a key. */
-  private readonly owners: readonly RulePredicate[];
+  private readonly walked: WalkRows;
   /** MariaDB lets no recursive query refer to the row round it. */
   private readonly mayCorrelate: boolean;
 
@@ -46,10 +38,8 @@ export class Recursion {
     private readonly loop: Loop,
     private readonly write: Write,
   ) {
-    this.name = sql.alias();
-    this.owners = this.loop.members.filter(
-      (one, at, all) => all.findIndex((other) => isSameTable(one, other)) === at,
-    );
+    this.walked = new WalkRows(sql, loop);
+    this.name = this.walked.name;
     this.mayCorrelate = sql.dialect === 'postgres' || sql.dialect === 'sqlite';
   }
 
@@ -78,7 +68,7 @@ export class Recursion {
     const { members, bases, steps } = this.loop;
     const anchors = members.map((member, at) => {
       const row = this.sql.alias();
-      const state = this.state({ at, key: this.unsized(keyOf(this.sql, member, row)) });
+      const state = this.walked.row({ at, key: this.walked.unsized(keyOf(this.sql, member, row)) });
       return select(
         state,
         [tableOf(this.sql, member, row)],
@@ -93,8 +83,8 @@ export class Recursion {
       return { tables, conditions, from, to: { at: step.from, key: near } };
     });
     const at = members.indexOf(this.rule);
-    const key = this.keyColumns(at).map((column) => `${this.name}.${column}`);
-    return this.query([], anchors, moves, select(key, [this.name], this.isOf(at)));
+    const key = this.walked.keyColumns(at).map((column) => `${this.name}.${column}`);
+    return this.query([], anchors, moves, select(key, [this.name], this.walked.isOf(at)));
   }
 
   /** From the records, to what they rest on: the cost grows with their depth alone. */
@@ -103,7 +93,10 @@ export class Recursion {
     const inner = this.mayCorrelate ? EACH_ROW : undefined;
     const starts = rows ? key.map((_, at) => this.sql.name(`s${at}`)) : [];
     const start = starts.map((column) => `${this.name}.${column}`);
-    const state = this.state({ at: members.indexOf(this.rule), key: this.unsized(key) });
+    const state = this.walked.row({
+      at: members.indexOf(this.rule),
+      key: this.walked.unsized(key),
+    });
     const anchor = (...more: string[]): string =>
       select([...(rows ? key : []), ...state, ...more], rows?.tables ?? [], rows?.conditions ?? []);
     const edges = steps.map((step) =>
@@ -124,7 +117,7 @@ export class Recursion {
     const ends = members.map((member, at) => {
       const row = this.sql.alias();
       const conditions = [
-        ...this.isAt({ at, key: keyOf(this.sql, member, row) }),
+        ...this.walked.isAt({ at, key: keyOf(this.sql, member, row) }),
         this.write(bases[at]!, row, inner),
       ];
       return { table: tableOf(this.sql, member, row), conditions };
@@ -156,10 +149,10 @@ export class Recursion {
     const term = select(
       [...start, ...next, base],
       [name, ...tables],
-      this.isAt({ at: 0, key: near }),
+      this.walked.isAt({ at: 0, key: near }),
     );
     const result = select(start.length > 0 ? start : ['1'], [name], [`${name}.${holds} = 1`]);
-    return `WITH RECURSIVE ${name} (${[...starts, ...this.stateColumns(), holds].join(', ')}) AS (${anchor} UNION ${term}) ${result}`;
+    return `WITH RECURSIVE ${name} (${[...starts, ...this.walked.columns(), holds].join(', ')}) AS (${anchor} UNION ${term}) ${result}`;
   }
 
   private query(
@@ -173,7 +166,7 @@ export class Recursion {
       starts.map((column) => `${name}.${column}`),
       moves,
     );
-    const columns = [...starts, ...this.stateColumns()].join(', ');
+    const columns = [...starts, ...this.walked.columns()].join(', ');
     if (sql.dialect !== 'mysql')
       return `WITH RECURSIVE ${name} (${columns}) AS (${[...anchors, ...terms].join(' UNION ')}) ${result}`;
 
@@ -194,8 +187,8 @@ export class Recursion {
     // PostgreSQL takes one recursive term only.
     const isLateral = sql.dialect === 'postgres' && moves.length > 1;
     const terms = moves.map(({ from, to, tables, conditions }) =>
-      select([...carried, ...this.state(to)], isLateral ? tables : [name, ...tables], [
-        ...this.isAt(from),
+      select([...carried, ...this.walked.row(to)], isLateral ? tables : [name, ...tables], [
+        ...this.walked.isAt(from),
         ...conditions,
       ]),
     );
@@ -207,11 +200,13 @@ export class Recursion {
   /** One term for all moves, at the price of reading every link of their relations. */
   private overAllEdges(carried: readonly string[], moves: readonly Move[]): string {
     const { sql, name } = this;
-    const [edges, columns] = [sql.alias(), this.stateColumns()];
+    const [edges, columns] = [sql.alias(), this.walked.columns()];
     const column = (at: number): string => sql.name(`e${at}`);
     const selects = moves.map(({ from, to, tables, conditions }) =>
       select(
-        [...this.state(from), ...this.state(to)].map((value, at) => `${value} AS ${column(at)}`),
+        [...this.walked.row(from), ...this.walked.row(to)].map(
+          (value, at) => `${value} AS ${column(at)}`,
+        ),
         tables,
         conditions,
       ),
@@ -222,53 +217,4 @@ export class Recursion {
       columns.map((own, at) => `${edges}.${column(at)} <=> ${name}.${own}`),
     );
   }
-
-  /** A row of the walk. The other tables' keys are NULLs, which have to have their types. */
-  private state({ at, key }: Place): readonly string[] {
-    const { members } = this.loop;
-    if (members.length === 1) return key;
-    const keys = this.owners.flatMap((owner) => {
-      if (isSameTable(owner, members[at]!)) return key;
-      const row = this.sql.alias();
-      return this.unsized(keyOf(this.sql, owner, row)).map(
-        (column) => `(${select([column], [tableOf(this.sql, owner, row)], ['1 < 0'])})`,
-      );
-    });
-    return [String(at), ...keys];
-  }
-
-  /** PostgreSQL holds each step to the length of the first row's columns, which a changed row lacks. */
-  private unsized(key: readonly string[]): readonly string[] {
-    return this.sql.dialect === 'postgres' ? key.map((column) => `COALESCE(${column}, NULL)`) : key;
-  }
-
-  private stateColumns(): string[] {
-    const { members } = this.loop;
-    if (members.length === 1) return this.keyColumns(0);
-    const keys = this.owners.flatMap((owner) => this.keyColumns(members.indexOf(owner)));
-    return [this.sql.name('rule'), ...keys];
-  }
-
-  private keyColumns(at: number): string[] {
-    const member = this.loop.members[at]!;
-    const owner = this.owners.findIndex((one) => isSameTable(one, member));
-    return member.key.map((_, part) => this.sql.name(`k${owner}_${part}`));
-  }
-
-  private isOf(at: number): string[] {
-    return this.loop.members.length > 1 ? [`${this.name}.${this.sql.name('rule')} = ${at}`] : [];
-  }
-
-  /** SQLite compares by the collation on the left, which in a join is that of the key referred to. */
-  private isAt({ at, key, refers }: Place): string[] {
-    const walked = this.keyColumns(at).map((column) => `${this.name}.${column}`);
-    return [
-      ...this.isOf(at),
-      joinedOn(refers ? { far: walked, near: key } : { far: key, near: walked }),
-    ];
-  }
-}
-
-function isSameTable(a: RulePredicate, b: RulePredicate): boolean {
-  return metadataOf(a).tablePath === metadataOf(b).tablePath;
 }
