@@ -16,11 +16,17 @@ export interface Asker {
   readonly origin: Origin | undefined;
 }
 
+export interface Watch {
+  /** Whether the gate was used for the current user, or through the current manager. */
+  isPersonal: boolean;
+}
+
 interface Frame {
   readonly call?: Call;
   readonly asker?: Asker;
   /** The run of a handler that has field rules to keep. */
   readonly handling?: object;
+  readonly watch?: Watch;
 }
 
 /** What the running code belongs to: a call, and within it perhaps a check that is asking a rule. */
@@ -35,8 +41,6 @@ export class Ambient {
   private readonly storage = new AsyncLocalStorage<Frame>();
   /** Until a check has had an origin, none has to be looked for in the storage. */
   hasOrigins: boolean;
-  /** How often the user was asked for where there is none. */
-  misses = 0;
 
   constructor(
     /** The option `ambientUser`. */
@@ -51,10 +55,10 @@ export class Ambient {
   }
 
   asker(): Asker | undefined {
+    const frame = this.storage.getStore();
+    if (frame?.watch) frame.watch.isPersonal = true;
     const user = this.runningUser;
-    return user === undefined
-      ? this.storage.getStore()?.asker
-      : { user, origin: this.runningOrigin };
+    return user === undefined ? frame?.asker : { user, origin: this.runningOrigin };
   }
 
   handling(): object | undefined {
@@ -75,7 +79,6 @@ export class Ambient {
   current(): Call {
     const call = this.call();
     if (call) return call;
-    this.misses++;
     const cause = this.isOn ? 'this code runs outside a request' : 'ambientUser is false';
     throw new Error(
       `GateService does not know the user, because ${cause}. ` +
@@ -98,6 +101,16 @@ export class Ambient {
 
   serve<T>(call: Call, work: () => T): T {
     return this.isOn ? this.storage.run({ call }, work) : work();
+  }
+
+  /** Does the work in a call that was the current one earlier, or in none. */
+  returnTo<T>(call: Call | undefined, work: () => T): T {
+    return this.call() === call ? work() : this.storage.run({ call }, work);
+  }
+
+  /** Does the work for an asker or for the call, and notes if it ever looks up who that is. */
+  watched<T>(watch: Watch, asker: Asker | undefined, work: () => T): T {
+    return this.storage.run({ call: this.call(), handling: this.handling(), asker, watch }, work);
   }
 
   handle<T>(handling: object, work: () => T): T {

@@ -10,9 +10,16 @@ interface Response {
   readonly destroyed?: boolean;
 }
 
+export interface Remembered {
+  value: unknown;
+  isPending: boolean;
+  /** Whether it may differ by who is asking. That is known only once it is no longer pending. */
+  isPersonal: boolean;
+}
+
 /** What `oncePerRequest` has for some arguments, and for those that go on from them. */
 export interface Memory {
-  result: { readonly value: unknown } | undefined;
+  result: Remembered | undefined;
   readonly further: Map<unknown, Memory>;
 }
 

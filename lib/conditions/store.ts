@@ -102,7 +102,8 @@ export interface Store {
     origin: Origin | undefined,
     waits: boolean,
   ): MaybePromise<Site>;
-  pose(question: Question): Posed;
+  /** Gives a promise if the record holds one that the question needs. */
+  pose(question: Question): MaybePromise<Posed>;
   /** Answers questions in as few queries as it can. */
   ask(questions: readonly Posed[]): Promise<boolean[]>;
   /** Whether its manager still answers as it did, after `ask` has failed with this error. */

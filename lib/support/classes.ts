@@ -13,6 +13,16 @@ export function isClass(value: unknown): value is Class {
   return typeof value === 'function' && /^class\b/.test(Function.prototype.toString.call(value));
 }
 
+/** False only for a function whose source shows that it calls nothing and waits for nothing. */
+export function mayCall(value: unknown): boolean {
+  if (typeof value !== 'function') return true;
+  const source = Function.prototype.toString.call(value);
+  const afterName = source.replace(/^[\w$\s]*\(/, '');
+  // A bracket after an operator, `if` or `return` only groups.
+  const calls = /(?<!(?:[(,=!&|?:<>+-]|[\s;{}](?:if|return))\s*)\(|`/;
+  return /\b(async|new|native code)\b|\/[/*]/.test(source) || calls.test(afterName);
+}
+
 export function classOf(instance: object): Class | undefined {
   return (Object.getPrototypeOf(instance) as { constructor?: Class } | null)?.constructor;
 }

@@ -24,7 +24,8 @@ import { EntityLookups } from './lookup/lookups.js';
 import type { RowQuestion } from './memory/judge.js';
 import { originOf } from './origin/provenance.js';
 import { parseFilter } from './parse/parse-filter.js';
-import { ask, pose, type PosedRow } from './questions/ask.js';
+import { ask } from './questions/ask.js';
+import { pose, type PosedRow } from './questions/pose.js';
 import { EntityTable, PLAIN } from './tables.js';
 
 const NOWHERE: Site = { tables: [PLAIN], manager: undefined };
@@ -81,7 +82,7 @@ export class TypeOrmStore implements Store {
       : this.providedSite(record, named);
   }
 
-  pose(question: Question): Posed {
+  pose(question: Question): MaybePromise<Posed> {
     return pose(question as RowQuestion);
   }
 

@@ -104,6 +104,21 @@ describe.each(databases)('on $name', (database) => {
     expect(await (await gate.scope('view', builder)).getMany()).toMatchObject([{ code: 'top' }]);
   });
 
+  if (database.name === 'PostgreSQL')
+    it('gives PostgreSQL no reason to compile a walk within a walk', async () => {
+      const under = (name: string, base: unknown) =>
+        app.gate.define(name, () => anyOf(base as any, where({ parent: allowed(name) })));
+      under('inner', where({ level: 1 }));
+      under('middle', where({ children: allowed('inner') }));
+      const gate = under('view', where({ children: allowed('middle') })).forUser({});
+      const builder = await gate.scope('view', app.source.createQueryBuilder(Team, 'team'));
+      const [text, parameters] = builder.getQueryAndParameters();
+      const [row] = await app.source.query(`EXPLAIN (FORMAT JSON) ${text}`, parameters);
+      // The default of jit_above_cost.
+      expect(row['QUERY PLAN'][0].Plan['Total Cost']).toBeLessThan(100_000);
+      expect(await builder.getCount()).toBe(2);
+    });
+
   it('refuses a rule that comes to more than 50 recursive queries, before any query', async () => {
     const parts = (length: number) => Array.from({ length }, (_, at) => allowed('under', at + 2));
     const gate = app.gate

@@ -250,8 +250,9 @@ export class UserGate {
   async redact<T>(value: T): Promise<Awaited<T>> {
     const asker = this.asker();
     if (asker instanceof Promise) abandon(asker);
-    const request = this.evaluator.ambient.request();
-    const viewer = { asker: () => asker, request, isNamed: this.named !== CURRENT_USER };
+    const { ambient } = this.evaluator;
+    const [call, request] = [ambient.call(), ambient.request()];
+    const viewer = { asker: () => asker, call, request, isNamed: this.named !== CURRENT_USER };
     return (await redact(this.fieldRules, viewer, value)) as Awaited<T>;
   }
 

@@ -51,10 +51,7 @@ class Batch {
 
   readonly ask = (question: Question): Promise<boolean> => {
     const posed = this.store.pose(question);
-    const { questions, answers } = (this.round ??= this.open());
-    const index = questions.push(posed) - 1;
-    this.pass();
-    return answers.then((all) => all[index]!);
+    return posed instanceof Promise ? posed.then((one) => this.add(one)) : this.add(posed);
   };
 
   /** One check has asked or ended. Those that have asked run again once they are answered. */
@@ -64,6 +61,13 @@ class Batch {
     this.round = undefined;
     this.running = round.questions.length;
     round.release();
+  }
+
+  private add(question: Posed): Promise<boolean> {
+    const { questions, answers } = (this.round ??= this.open());
+    const index = questions.push(question) - 1;
+    this.pass();
+    return answers.then((all) => all[index]!);
   }
 
   private open(): Round {

@@ -52,10 +52,6 @@ export class Evaluator implements RunningApp, Host {
     return new RecordMode(this, (question) => this.ask(question, call));
   }
 
-  currentCall(): Call | undefined {
-    return this.ambient.call();
-  }
-
   isServing(): boolean {
     return (this.ambient.asker() ?? this.ambient.call()) !== undefined;
   }
@@ -214,7 +210,10 @@ export class Evaluator implements RunningApp, Host {
   }
 
   private ask(question: Question, call?: Call): Promise<boolean> {
-    return this.askAll([this.store.pose(question)], call).then((answers) => answers[0]!);
+    const ask = (posed: Posed): Promise<boolean> =>
+      this.askAll([posed], call).then((answers) => answers[0]!);
+    const posed = this.store.pose(question);
+    return posed instanceof Promise ? posed.then(ask) : ask(posed);
   }
 
   private askAll(questions: readonly Posed[], call = this.ambient.call()): Promise<boolean[]> {

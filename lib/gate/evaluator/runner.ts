@@ -60,9 +60,9 @@ export class Runner {
     let check = progress?.check;
     const chain = check ? check.chain : this.chainFor(asked, args, wants);
     const ability = this.rules.nameOf(asked);
-    // To carry the asker costs several times what the rest does. So it is left out where no rule is
-    // known to wait, and none that does could find another user in its place.
-    if (mode.waits && !check && !mode.isPage && (chain.waits || origin || !ambient.isVacant()))
+    // To carry the asker costs several times what the rest does. So it is left out where no rule calls
+    // anything, and a getter of the record could find no other user in its place.
+    if (mode.waits && !check && !mode.isPage && (chain.mayWait || origin || !ambient.isVacant()))
       return this.carry(this.checkOf(user, ability, args, mode, origin, wants, chain));
 
     const { steps } = chain;
@@ -135,7 +135,7 @@ export class Runner {
     const { hooks, rule, steps } = chain;
     const first = this.rules.restrictions.stepsFor(args, rule);
     if (first.length === 0 && hearsRule) return chain;
-    return { hooks, rule, steps: first.concat(hearsRule ? steps : ONLY_YES), waits: true };
+    return { hooks, rule, steps: first.concat(hearsRule ? steps : ONLY_YES), mayWait: true };
   }
 
   private checkOf(
@@ -193,23 +193,12 @@ export class Runner {
     check: Check,
     result: Result,
   ): Promise<Result> {
-    const { ambient } = this;
-    check.chain.waits = true;
-    if (!check.mode.waits) {
-      abandon(answer);
-      throw new Error(
-        `${step.source} is asynchronous, and can() cannot wait. Use await gate.allows().`,
-      );
-    }
-    let awaited = Promise.resolve(answer);
-    // A chain's first promise may come without its asker. If the rule then misses it, it runs again.
-    if (ambient.isOn && ambient.isVacant()) {
-      const [first, misses] = [awaited, ambient.misses];
-      const again = (): unknown => step.run(check.user, check.ability, check.args, result);
-      awaited = Promise.allSettled([first]).then(() =>
-        ambient.misses === misses ? first : ambient.within(check, again),
-      );
-    }
-    return awaited.then((settled) => this.read(settled, step, check, result));
+    check.chain.mayWait = true;
+    if (check.mode.waits)
+      return Promise.resolve(answer).then((settled) => this.read(settled, step, check, result));
+    abandon(answer);
+    throw new Error(
+      `${step.source} is asynchronous, and can() cannot wait. Use await gate.allows().`,
+    );
   }
 }

@@ -1,4 +1,5 @@
 import type { Asker } from '../../calls/ambient.js';
+import type { Call } from '../../calls/call.js';
 import { DEEPEST_CHANGE, type Outlines } from '../../conditions/outline.js';
 import { isThenable, type MaybePromise } from '../../support/maybe-promise.js';
 import { Decision } from '../answers/decision.js';
@@ -16,6 +17,8 @@ const ALONE: Place = { isRelated: false };
 export interface Viewer {
   /** Asked only if there is a record. */
   asker(): MaybePromise<Asker>;
+  /** The call that it is for, if one is known. */
+  readonly call: Call | undefined;
   /** What has been redacted in this request stays as it is. */
   readonly request: object | undefined;
   /** Whether the app has named the user, for whom another's copy is redacted anew. */
@@ -24,12 +27,21 @@ export interface Viewer {
   readonly hasResolvers?: boolean;
 }
 
-/** The work of `gate.redact`. */
-export async function redact(
+/** The work of `gate.redact`. An event of a stream comes in the call of whoever has published it. */
+export function redact(
   fields: FieldRules,
   viewer: Viewer,
   given: unknown,
   place = ALONE,
+): Promise<unknown> {
+  return fields.evaluator.ambient.returnTo(viewer.call, () => copyOf(fields, viewer, given, place));
+}
+
+async function copyOf(
+  fields: FieldRules,
+  viewer: Viewer,
+  given: unknown,
+  place: Place,
 ): Promise<unknown> {
   const value = isThenable(given) ? await given : given;
   const kinds = new Kinds(fields);

@@ -1,4 +1,4 @@
-import { types } from 'node:util';
+import { mayCall } from '../../support/classes.js';
 import type { Callable, Step } from './rule.js';
 
 /**
@@ -7,7 +7,7 @@ import type { Callable, Step } from './rule.js';
  */
 export class PolicyStep implements Step {
   readonly role: 'before' | 'rule';
-  readonly isAsync: boolean;
+  readonly mayWait: boolean;
 
   constructor(
     readonly source: string,
@@ -16,7 +16,7 @@ export class PolicyStep implements Step {
     private readonly name: string,
   ) {
     this.role = name === 'before' ? 'before' : 'rule';
-    this.isAsync = types.isAsyncFunction(policy[name]);
+    this.mayWait = mayCall(policy[name]);
   }
 
   run(user: unknown, ability: string, args: readonly unknown[]): unknown {

@@ -1,6 +1,5 @@
-import { types } from 'node:util';
 import type { Model } from '../../conditions/model.js';
-import { type Class, isClass } from '../../support/classes.js';
+import { type Class, isClass, mayCall } from '../../support/classes.js';
 import { kindOf } from '../../support/messages.js';
 import type { Decision } from '../answers/decision.js';
 
@@ -20,8 +19,8 @@ export interface Step {
   readonly allowGuest: boolean;
   /** `rule` is the ability's own. An `after` hook runs even when there is an answer. */
   readonly role: 'restriction' | 'before' | 'rule' | 'after';
-  /** Whether it is declared `async`. Any other may give a promise too. */
-  readonly isAsync: boolean;
+  /** Whether it could use the gate after it has returned. */
+  readonly mayWait: boolean;
   /** For a restriction: what it is about. Absent in a check on the class. */
   readonly subject?: Subjected;
   run(user: unknown, ability: string, args: readonly unknown[], result: Result): unknown;
@@ -48,8 +47,8 @@ export interface Chain {
   /** Absent if nothing but a hook can answer. */
   readonly rule: Rule | undefined;
   readonly steps: readonly Step[];
-  /** Whether a step is known to give promises, or has not been watched for that. */
-  waits: boolean;
+  /** Whether a step may wait, or has. */
+  mayWait: boolean;
 }
 
 export type Callable = (...args: unknown[]) => unknown;
@@ -63,7 +62,7 @@ export function step(
   run: Step['run'],
   subject?: Subjected,
 ): Step {
-  return { source, allowGuest, role, isAsync: types.isAsyncFunction(written), subject, run };
+  return { source, allowGuest, role, mayWait: mayCall(written), subject, run };
 }
 
 export function asFunction(rule: unknown, subject: string): Callable {

@@ -152,8 +152,8 @@ export class Rules {
   private chainOf(rule: Rule): Chain {
     const { hooks } = this;
     const steps = [...hooks.before, ...rule.steps, ...hooks.after];
-    const waits = steps.some(({ isAsync }) => isAsync);
-    return { hooks, rule: rule === this.unanswered ? undefined : rule, steps, waits };
+    const mayWait = steps.some((one) => one.mayWait);
+    return { hooks, rule: rule === this.unanswered ? undefined : rule, steps, mayWait };
   }
 
   private classRule(gate: Gate | GateClass, allowGuest: boolean): Rule {

@@ -1,10 +1,9 @@
-import type { Call } from '../../calls/call.js';
+import type { Ambient } from '../../calls/ambient.js';
 import type { Ability } from '../answers/gate.js';
 
 /** A running app, as far as `user.can()` and `oncePerRequest` need one. */
 export interface RunningApp {
-  /** The call of this app that the running code belongs to. */
-  currentCall(): Call | undefined;
+  readonly ambient: Ambient;
   /** Whether the running code belongs to one of its calls or checks. */
   isServing(): boolean;
   hasRule(ability: Ability, args: readonly unknown[]): boolean;

@@ -47,6 +47,7 @@ export class FieldEnforcer {
       if (!redacts) return next.handle();
       const viewer = {
         asker,
+        call: ambient.call(),
         request: ambient.request(),
         isNamed: false,
         hasResolvers: route.handler.contextType === 'graphql',

@@ -24,6 +24,12 @@ export function dialectOf(source: DataSource): Dialect {
   return /sqlite|sqljs/.test(type) ? 'sqlite' : 'other';
 }
 
+/** The entity whose table a subclass shares, or else the entity itself. */
+export function rootOf(metadata: EntityMetadata): EntityMetadata {
+  const { tableType, parentEntityMetadata: parent } = metadata;
+  return tableType === 'entity-child' && parent ? rootOf(parent) : metadata;
+}
+
 export function typeOf(column: Column, source: DataSource): string {
   return source.driver.normalizeType(column);
 }

@@ -5,6 +5,7 @@ import type { Column, Relation } from '../entities/columns.js';
 import type { Entities } from '../entities/entities.js';
 import type { Entity } from '../entities/entity.js';
 import { Shape } from '../entities/shape.js';
+import { shareLock } from '../origin/locks.js';
 import { filledIn, originOf, pathOf, setOrigin } from '../origin/provenance.js';
 import { EntityTable } from '../tables.js';
 import { asLoaded, type Cloner } from './as-loaded.js';
@@ -119,6 +120,7 @@ export class EntityOutline implements Outline, Cloner {
     ];
     if (origin) setOrigin(clone, origin);
     if (filled) filledIn.set(clone, filled);
+    shareLock(clone, record);
     if (pin) this.entities.pin(clone, pin);
     return clone;
   }

@@ -45,7 +45,7 @@ export class Clause {
   under(alias: string, text: string): string {
     const { metadata, source } = this.entity;
     const table = alias ? source.driver.escape(alias) : this.sql.table(metadata);
-    return (alias ? text : shielded(text, metadata)).replaceAll(ALIAS, () => table);
+    return (alias ? text : shielded(text, metadata)).split(ALIAS).join(table);
   }
 }
 

@@ -12,7 +12,9 @@ interface Restriction {
   readonly write: () => string;
 }
 
-const restrictions = new WeakMap<ExpressionMap, Restriction[]>();
+const RESTRICTIONS = Symbol('restrictions');
+
+type Restricted = ExpressionMap & { [RESTRICTIONS]?: Restriction[] };
 
 /**
  * Makes a builder match no row, at once, so that a missing `await` or a rule that throws leaves it
@@ -22,7 +24,7 @@ export function closeBuilder(
   builder: SelectQueryBuilder<object>,
 ): (entity: Entity, predicate: Predicate) => void {
   const { alias, expressionMap } = builder;
-  const all = restrictions.get(expressionMap) ?? restrict(expressionMap, []);
+  const all = (expressionMap as Restricted)[RESTRICTIONS] ?? restrict(expressionMap, []);
   const nothing = group('OR', []);
   const at = all.push({ read: nothing, write: () => nothing }) - 1;
 
@@ -40,15 +42,17 @@ export function closeBuilder(
  * it. Unlike a join it survives `delete()`, and does not turn `take` into two queries. It is an
  * accessor because TypeORM assigns to it, for the second query of a `take` with a join.
  */
-function restrict(map: ExpressionMap, all: Restriction[]): Restriction[] {
+function restrict(map: Restricted, all: Restriction[]): Restriction[] {
   let own = map.extraAppendedAndWhereCondition;
   Object.defineProperty(map, 'extraAppendedAndWhereCondition', {
     set(condition: string) {
       own = condition;
     },
     get() {
-      const parts = all.map((one) => (map.aliasNamePrefixingEnabled ? one.read : one.write()));
-      return (own ? [own, ...parts] : parts).map((part) => `(${part})`).join(' AND ');
+      let text = own ? `(${own})` : '';
+      for (const { read, write } of all)
+        text += `${text && ' AND '}(${map.aliasNamePrefixingEnabled ? read : write()})`;
+      return text;
     },
   });
   // `delete()` and `update()` clone the state too.
@@ -64,6 +68,5 @@ function restrict(map: ExpressionMap, all: Restriction[]): Restriction[] {
     restrict(copy, [...all]);
     return copy;
   };
-  restrictions.set(map, all);
-  return all;
+  return (map[RESTRICTIONS] = all);
 }

@@ -4,6 +4,8 @@ import type { QueryRunner } from '../entities/primary.js';
 
 /** By connection, the records that its transaction has locked, each with its lock's clause. */
 const locks = new WeakMap<QueryRunner, WeakMap<object, string>>();
+/** The records that copies were made of, to try changes on. */
+const originals = new WeakMap<object, object>();
 
 /**
  * Gives the function that notes a record as locked, if the builder locks on MySQL or MariaDB. Only
@@ -29,5 +31,12 @@ export function noteLock(
 
 /** The clause of the lock that the runner's transaction holds on a record's row, if it holds one. */
 export function lockOn(record: object, runner: QueryRunner | undefined): string | undefined {
-  return runner?.isTransactionActive ? locks.get(runner)?.get(record) : undefined;
+  return runner?.isTransactionActive
+    ? locks.get(runner)?.get(originals.get(record) ?? record)
+    : undefined;
+}
+
+/** Lets a copy stand for the same locked row as its record. */
+export function shareLock(copy: object, record: object): void {
+  originals.set(copy, originals.get(record) ?? record);
 }

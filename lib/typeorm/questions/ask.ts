@@ -1,15 +1,10 @@
-import type { Posed } from '../../conditions/store.js';
-import { abandon, type MaybePromise } from '../../support/maybe-promise.js';
 import type { RowQuestion } from '../memory/judge.js';
 import { isUnchanged } from './as-stored.js';
 import { intoQueries, type RowLookup } from './branches.js';
-import { type Cell, inquire, type Inquiry } from './inquiry.js';
+import type { Cell, Inquiry } from './inquiry.js';
 import { withLockedRows } from './locked.js';
+import type { PosedRow } from './pose.js';
 import { type Found, select } from './select.js';
-
-export interface PosedRow extends RowQuestion, Omit<Posed, 'manager'> {
-  readonly inquired: MaybePromise<boolean | Inquiry[]>;
-}
 
 /** One inquiry on its way to an answer. */
 interface Errand extends RowLookup {
@@ -17,14 +12,6 @@ interface Errand extends RowLookup {
   readonly inquiry: Inquiry;
   /** The values that stand in for the row's. */
   readonly given: readonly Cell[];
-}
-
-/** Reads the record now, as the app may change it while the question waits for others. */
-export function pose(question: RowQuestion): PosedRow {
-  const { entity, predicate, record, manager } = question;
-  const inquired = inquire(question, false);
-  if (inquired instanceof Promise) abandon(inquired);
-  return { entity, predicate, record, manager, table: entity.metadata.tablePath, inquired };
 }
 
 /**
@@ -45,9 +32,7 @@ export async function ask(questions: readonly PosedRow[]): Promise<boolean[]> {
       errands.push(errandOf(questions[index]!, index, inquiry, given));
     }
   };
-  let inquired: (boolean | Inquiry[])[] = [];
-  for (const { inquired: found } of questions)
-    inquired.push(found instanceof Promise ? await found : found);
+  let inquired = questions.map((question) => question.inquired);
   if (questions.some(({ manager }) => manager.queryRunner))
     inquired = await withLockedRows(questions, inquired);
   for (const [index, found] of inquired.entries()) open(index, found);
@@ -72,7 +57,7 @@ export async function ask(questions: readonly PosedRow[]): Promise<boolean[]> {
           else if (!row?.holds) answers[index] = false;
         }
     }
-    for (const index of unsaved) open(index, await inquire(questions[index]!, true));
+    for (const index of unsaved) open(index, await questions[index]!.asUnsaved!());
   }
   return answers;
 }

@@ -1,7 +1,7 @@
 import type { Dialect, Field } from '../../conditions/field.js';
 import type { Predicate } from '../../conditions/predicate.js';
 import type { EntityManager } from '../../conditions/typeorm.types.js';
-import { dialectOf } from '../entities/columns.js';
+import { dialectOf, rootOf } from '../entities/columns.js';
 import type { Entity } from '../entities/entity.js';
 import { isPackable, isTupleList } from '../sql/row-keys.js';
 import { Signatures } from '../sql/signature.js';
@@ -52,12 +52,13 @@ const MOST_ALTERNATIVES = 500;
 export function intoQueries<T extends RowLookup>(lookups: readonly T[]): Branch<T>[][] {
   if (lookups.length === 1) return [[[lookups[0]!]]];
   const queries: Branch<T>[][] = [];
-  const open = new Map<EntityManager, Map<string, Sized<Branch<T>>>>();
+  const open = new Map<EntityManager, Map<object | undefined, Sized<Branch<T>>>>();
   for (const { items: branch, size, walks } of intoBranches(lookups)) {
     const { entity, manager, key } = branch[0];
     const { metadata, source } = entity;
-    const table = key ? metadata.tablePath : '';
-    const tables = open.get(manager) ?? new Map<string, Sized<Branch<T>>>();
+    // Two entities may read one table by different keys.
+    const table = key && rootOf(metadata);
+    const tables = open.get(manager) ?? new Map<object | undefined, Sized<Branch<T>>>();
     const query = tables.get(table);
     const most = MOST_PARAMETERS[dialectOf(source)];
     if (

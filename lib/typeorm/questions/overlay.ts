@@ -1,5 +1,5 @@
 import type { DataSource, EntityMetadata } from '../../conditions/typeorm.types.js';
-import type { Column } from '../entities/columns.js';
+import { type Column, rootOf } from '../entities/columns.js';
 import { Shape } from '../entities/shape.js';
 import { group, joinedOn, negated, type Rows, Sql } from '../sql/sql.js';
 import { Writer } from '../sql/write.js';
@@ -109,9 +109,7 @@ export class Overlay extends Sql {
 
 /** The columns of an entity's whole table, those of the other subclasses too. */
 function columnsOf({ metadata }: Shape): Column[] {
-  let root = metadata;
-  while (root.tableType === 'entity-child' && root.parentEntityMetadata)
-    root = root.parentEntityMetadata;
+  const root = rootOf(metadata);
   const all = [...metadata.columns, ...root.columns].filter((column) => !column.isVirtualProperty);
   return all.filter(
     (column, at) => all.findIndex((one) => one.databaseName === column.databaseName) === at,

@@ -11,7 +11,7 @@ const LONGEST_PREPARED = 4000;
 const NOT_KEPT: readonly unknown[] = ['26000', '42P05', '0A000', '42883', '42804', '08P01'];
 
 interface Client {
-  query(statement: { name: string; text: string; values: unknown[] }): Promise<unknown>;
+  query(...args: unknown[]): unknown;
 }
 
 /** The names of each data source's statements, by their text. `null` once it has not kept one. */
@@ -36,10 +36,8 @@ export async function queryPrepared(
     return await onPrimary(manager, (runner) => {
       // TypeORM takes no name, so it is added below, where loggers and subscribers see no change.
       const connect = runner.connect.bind(runner) as () => Promise<Client>;
-      runner.connect = (): Promise<unknown> => {
-        runner.connect = connect;
-        return connect().then((client) => ({ query: () => client.query({ name, text, values }) }));
-      };
+      runner.connect = (): Promise<Client> =>
+        connect().then((client) => naming(client, text, name));
       return runner.query(text, values);
     });
   } catch (error) {
@@ -47,6 +45,17 @@ export async function queryPrepared(
     prepared.set(manager.connection, null);
     return query(manager, text, values);
   }
+}
+
+/** A connection that names this one statement. An app may send others through it first, as a SET. */
+function naming(client: Client, text: string, name: string): Client {
+  const query = (...args: unknown[]): unknown =>
+    args[0] === text && args.length === 2
+      ? client.query({ name, text, values: args[1] })
+      : client.query(...args);
+  return new Proxy(client, {
+    get: (target, key): unknown => (key === 'query' ? query : Reflect.get(target, key)),
+  });
 }
 
 function nameOf(text: string, source: DataSource): string | undefined {
