@@ -41,9 +41,11 @@ export function plainApp(name, type, versions, env) {
   return app;
 }
 
-/** Builds the README's first example as it is written, and does what the README says to try. */
-export function readmeExample(app, build) {
-  const [, example] = /^```ts\n(.*?)^```/ms.exec(readFileSync(join(checkout, 'README.md'), 'utf8'));
+/** Builds the manual's first app as it is written, and does what its page says to try. */
+export function firstApp(app, build) {
+  const [, example] = /^```ts\n(.*?)^```/ms.exec(
+    readFileSync(join(checkout, 'docs/first-app.md'), 'utf8'),
+  );
   app.write('src/main.ts', example);
   app.copy('test/installed/app.tsconfig.json', 'tsconfig.json');
   app.node(build);

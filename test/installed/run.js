@@ -6,15 +6,7 @@
 //   npm run test:installed -- oldest-11 -- context   what follows a second `--` goes to jest
 import assert from 'node:assert/strict';
 import { pathToFileURL } from 'node:url';
-import {
-  installApp,
-  lintGenerated,
-  NEST_CLI,
-  plainApp,
-  readmeExample,
-  recipes,
-  TSC,
-} from './apps.js';
+import { installApp, lintGenerated, NEST_CLI, plainApp, firstApp, recipes, TSC } from './apps.js';
 import * as managers from './managers.js';
 import { checkout, locked, readJson } from './project.js';
 import { runSuite } from './suite.js';
@@ -65,8 +57,8 @@ const RUNS = {
   'plain-12': () => plainApp('plain-12', 'module', OLDEST[12], onNode(NODE[20])),
   ...managers,
   recipes,
-  'readme-11': () => readmeExample(new11(), [TSC]),
-  'readme-12': () => readmeExample(new12(), [NEST_CLI, 'build']),
+  'first-app-11': () => firstApp(new11(), [TSC]),
+  'first-app-12': () => firstApp(new12(), [NEST_CLI, 'build']),
   'lint-11': () => lintGenerated(new11(), ['eslint', '--max-warnings=0']),
   'lint-12': () =>
     lintGenerated(
@@ -76,7 +68,7 @@ const RUNS = {
     ),
   swc() {
     new12().write('.swcrc', { module: { type: 'es6' } });
-    return readmeExample(new12(), [NEST_CLI, 'build', '--builder', 'swc']);
+    return firstApp(new12(), [NEST_CLI, 'build', '--builder', 'swc']);
   },
   // Last, because it replaces the package in the app. It gets what is committed, built by `prepare`.
   git() {
@@ -84,7 +76,7 @@ const RUNS = {
     app.npm('uninstall', 'nestjs-can');
     app.npm('install', `git+${pathToFileURL(checkout).href}`);
     assert.match(readJson(app.folder, 'package.json').dependencies['nestjs-can'], /^git\+file:/);
-    return readmeExample(app, [NEST_CLI, 'build']);
+    return firstApp(app, [NEST_CLI, 'build']);
   },
 };
 
