@@ -14,10 +14,9 @@ async function bundle(format, entries) {
     input: Object.fromEntries(entries.map((name) => [name, `${COMPILED}/${name}.js`])),
     external: (id) => !id.startsWith('.') && !isAbsolute(id),
     treeshake: false,
-    // The helpers that TypeScript writes for decorators read a top-level `this`.
-    context: 'undefined',
-    onwarn({ message }) {
-      throw new Error(message);
+    onwarn({ code, message }) {
+      // The helpers that TypeScript writes for decorators read a top-level `this`, and allow for none.
+      if (code !== 'THIS_IS_UNDEFINED') throw new Error(message);
     },
   });
   await build.write({
