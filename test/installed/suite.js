@@ -16,6 +16,7 @@ const LEFT_OUT = [
   'test/browser', // needs Chromium, and has a script of its own
   'test/cli', // installs the package by itself
   'test/installed',
+  'test/mutation', // reads lib/
   'test/types', // runs no code
 ];
 

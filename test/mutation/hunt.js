@@ -1,0 +1,46 @@
+const LARGEST_GROUP = 256;
+
+/** Most new mutants die, so they go alone. The more tests some have survived, the more go at once. */
+function grouped(ids, journal) {
+  const groups = [];
+  const rest = ids.toSorted((one, other) => journal.passes(one) - journal.passes(other));
+  while (rest.length > 0)
+    groups.push(rest.splice(0, Math.min((journal.passes(rest[0]) + 1) ** 2, LARGEST_GROUP)));
+  return groups;
+}
+
+/**
+ * Tries one test on mutants for `budget` milliseconds. A kill counts only if the mutant was on
+ * alone and was reached, and the test then passes without it, if need be on a renewed app.
+ */
+export async function hunt({ test, ids, journal, budget, attempt, renew }) {
+  if (ids.length === 0) return;
+  const end = Date.now() + budget;
+  // Not every test can be repeated, and a repeat does not reach what the first run has cached.
+  const again = await attempt([]);
+  if (!again.hasPassed) return;
+  const groups = grouped(
+    ids.filter((id) => again.reached.has(id)),
+    journal,
+  );
+  const isSound = async () => (await attempt([])).hasPassed;
+  while (groups.length > 0 && Date.now() < end) {
+    const group = groups.shift();
+    const { hasPassed, reached } = await attempt(group);
+    const felt = group.filter((id) => reached.has(id));
+    if (hasPassed) {
+      journal.note('passed', felt, test.id);
+      const masked = group.filter((id) => !reached.has(id));
+      if (felt.length === 0) journal.note('spoilt', masked, test.id);
+      else if (masked.length > 0) groups.push(masked);
+    } else if (!(await isSound()) && !((await renew()) && (await isSound()))) {
+      // What one mutant has left behind may fail the rest of the spec too.
+      return journal.note('spoilt', group, group.length === 1 ? test.spec : test.id);
+    } else if (group.length === 1) {
+      journal.note('killed', felt, test.name);
+    } else {
+      const half = group.length >> 1;
+      groups.unshift(group.slice(0, half), group.slice(half));
+    }
+  }
+}

@@ -1,0 +1,34 @@
+/** What instrumented code calls. A mutant is reached only where it would change a value. */
+export class Switches {
+  constructor() {
+    this.set([]);
+  }
+
+  /** Switches these mutants on and all others off. Past `limit` calls, a loop is taken as endless. */
+  set(ids, limit = Infinity) {
+    this.on = new Set(ids);
+    this.reached = new Set();
+    this.calls = 0;
+    this.limit = limit;
+  }
+
+  reach(id) {
+    this.reached.add(id);
+    return this.on.has(id);
+  }
+
+  force(id, truth, value) {
+    if (++this.calls > this.limit) throw new Error('A mutant has made an endless loop.');
+    return Boolean(value) !== truth && this.reach(id) ? truth : value;
+  }
+
+  swap(id, value, other) {
+    return this.reach(id) ? other : value;
+  }
+
+  bound(id, left, operator, right) {
+    const [isBelow, isAbove] = [left < right, left > right];
+    if (!isBelow && left <= right) return operator.endsWith('=') !== this.reach(id);
+    return operator.startsWith('<') ? isBelow : isAbove;
+  }
+}
