@@ -1,6 +1,7 @@
 import type { DataSource, EntityMetadata } from '../../conditions/typeorm.types.js';
 import { type Column, rootOf } from '../entities/columns.js';
 import { Shape } from '../entities/shape.js';
+import { rowByRow } from '../sql/postgres.js';
 import { group, joinedOn, negated, type Rows, Sql } from '../sql/sql.js';
 import { Writer } from '../sql/write.js';
 import { asStored, parameterOf } from './as-stored.js';
@@ -23,7 +24,7 @@ export class Overlay extends Sql {
   /** One question's condition. */
   question(asked: Asked, table: string, rows: Rows): string {
     this.walksBefore = this.walks;
-    return this.write(asked, table, rows, false);
+    return rowByRow(this, () => this.write(asked, table, rows, false));
   }
 
   private write(asked: Asked, table: string, rows: Rows, isNegated: boolean): string {

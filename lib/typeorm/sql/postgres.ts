@@ -1,8 +1,11 @@
-// How a recursive query is put into a statement for PostgreSQL, whose planner misjudges one.
+// How walks and large conditions are put to PostgreSQL, whose planner misjudges their cost.
 import type { RulePredicate } from '../../conditions/predicate.js';
 import { metadataOf } from './edges.js';
 import { rowsInJson } from './row-keys.js';
 import type { Sql } from './sql.js';
+
+/** To compile more subqueries than this would take a second, and then much more for each. */
+const MOST_WEIGHT = 12;
 
 /** Where a walk stands, and what it is like. */
 export interface Use {
@@ -10,6 +13,16 @@ export interface Use {
   readonly isSought: boolean;
   /** Whether it is the outermost, and more than one step in one table. */
   readonly looksCostly: boolean;
+}
+
+/** Writes a condition that is tested row by row in any case, and keeps its cost back if it is large. */
+export function rowByRow(sql: Sql, write: () => string): string {
+  const { weight } = sql;
+  const text = write();
+  if (sql.dialect !== 'postgres' || sql.weight - weight <= MOST_WEIGHT) return text;
+  const holds = uncosted(sql, 'EXISTS', `SELECT 1 WHERE ${text}`);
+  sql.weight = weight;
+  return holds;
 }
 
 export function findsAny(sql: Sql, walk: string, { looksCostly }: Use): string {
@@ -41,7 +54,7 @@ export function findsKey(
 
 /**
  * `EXISTS` or `ARRAY` of a query that is planned as usual, but whose cost is not counted. Else
- * PostgreSQL would spend seconds compiling a statement that runs in a millisecond. It counts nothing
+ * PostgreSQL would spend seconds, or minutes, compiling a statement that runs in a millisecond. It counts nothing
  * in a list of several VALUES, unless that can be run ahead of the query round it.
  */
 function uncosted(sql: Sql, kind: 'EXISTS' | 'ARRAY', query: string): string {

@@ -13,8 +13,8 @@ interface Move extends Pick<Edge, 'tables' | 'conditions'> {
   readonly to: Place;
 }
 
-/** The aliases of a walk by one step, from rows that hold by their own columns. */
-const SIMPLE_ALIASES = 4;
+/** The weight of a walk by one step, from rows that hold by their own columns. */
+const SIMPLE_WEIGHT = 4;
 
 /** The time and memory that MariaDB takes to plan a recursive query double with each term. */
 const MOST_TERMS = 4;
@@ -50,13 +50,18 @@ export class Recursion {
     { isSought, isInner }: { isSought: boolean; isInner: boolean },
   ): string {
     const { sql } = this;
-    const { aliases } = sql;
+    const { weight } = sql;
     const isAboutOne = rows?.count === 1 && this.mayCorrelate;
     const walk = rows ? this.upwards(key, isAboutOne ? undefined : rows) : this.downwards();
     if (sql.dialect === 'postgres') {
-      const use = { isSought, looksCostly: !isInner && sql.aliases - aliases > SIMPLE_ALIASES };
-      if (isAboutOne) return findsAny(sql, walk, use);
-      if (!rows || use.looksCostly) return findsKey(sql, walk, key, this.rule, use);
+      const use = { isSought, looksCostly: !isInner && sql.weight - weight > SIMPLE_WEIGHT };
+      if (isAboutOne || !rows || use.looksCostly) {
+        const text = isAboutOne
+          ? findsAny(sql, walk, use)
+          : findsKey(sql, walk, key, this.rule, use);
+        if (use.looksCostly) sql.weight = weight;
+        return text;
+      }
     }
     if (isAboutOne) return `EXISTS (${walk})`;
     const set = sql.dialect === 'mysql' ? `SELECT * FROM (${walk}) ${sql.alias()}` : walk;

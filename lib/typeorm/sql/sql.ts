@@ -28,10 +28,12 @@ export interface Rows {
 export class Sql {
   readonly parameters: Record<string, unknown> = {};
   readonly dialect: Dialect;
-  /** How many recursive queries, and how many aliases, have been written. */
+  /** How many recursive queries have been written. */
   walks = 0;
-  aliases = 0;
+  /** How many tables and subqueries have been written, less those whose cost is kept from the planner. */
+  weight = 0;
   private readonly names: Names;
+  private aliases = 0;
   private readonly given: (string | number)[] = [];
 
   constructor(
@@ -62,6 +64,7 @@ export class Sql {
   }
 
   alias(): string {
+    this.weight++;
     return this.names.alias(this.aliases++);
   }
 

@@ -7,6 +7,7 @@ import type {
 } from '../../conditions/predicate.js';
 import type { Relation } from '../entities/columns.js';
 import { keyOf, leadsByKey, tableOf } from './edges.js';
+import { rowByRow } from './postgres.js';
 import { Recursion } from './recursion.js';
 import { sharingOf } from './shared.js';
 import { group, joinedOn, negated, type Rows, select, SHORT_LIST, type Sql } from './sql.js';
@@ -19,6 +20,9 @@ const MOST_WALKS = 50;
 /** MySQL makes one join of subqueries, and tries its every order: for minutes, with a dozen tables. */
 const MOST_JOINED = 6;
 
+/** PostgreSQL plans each EXISTS under an OR twice, with all that it holds, unless it has an OFFSET. */
+const MOST_PLANNED_TWICE = 3;
+
 /** Writes predicates as SQL. Relations become subqueries, which neither repeat nor trim rows. */
 export class Writer {
   private readonly tests: TestWriter;
@@ -28,6 +32,8 @@ export class Writer {
   private joined = 0;
   /** How many walks stand round what is being written. */
   private depth = 0;
+  /** How many ORs and negations do. */
+  private choices = 0;
   /** The parts that every row of a search has to pass. */
   private required: readonly Predicate[] = [];
   private searched = '';
@@ -65,14 +71,26 @@ export class Writer {
       case 'count':
         return `${this.counted(predicate.link.relation, table)} ${predicate.op} ${sql.value(predicate.count)}`;
       case 'none':
-        return this.none(predicate.where, table);
+        return this.unjoinable(() => this.none(predicate.where, table));
       case 'rule':
         return this.rule(predicate, table);
-      default: {
-        const parts = predicate.parts.map((part) => this.predicate(part, table));
-        return group(predicate.is === 'all' ? 'AND' : 'OR', parts);
-      }
+      case 'all':
+        return group('AND', this.each(predicate.parts, table));
+      default:
+        return this.unjoinable(() => group('OR', this.each(predicate.parts, table)));
     }
+  }
+
+  private each(parts: readonly Predicate[], table: string): string[] {
+    return parts.map((part) => this.predicate(part, table));
+  }
+
+  /** No join can stand for such a part. A check is tested row by row as a whole. */
+  private unjoinable(write: () => string): string {
+    const isOutermost = this.choices++ === 0 && !this.rows && this.depth === 0;
+    const text = isOutermost ? rowByRow(this.sql, write) : write();
+    this.choices--;
+    return text;
   }
 
   /** A NOT EXISTS that stands by itself is planned as a join. */
@@ -187,6 +205,7 @@ export class Writer {
     const visible = sql.visible(relation, target);
     const isApart = sql.dialect === 'mysql' && (this.joined += hops.length) > MOST_JOINED;
     const hint = isApart ? '/*+ NO_SEMIJOIN() */ ' : '';
+    const end = sql.dialect === 'postgres' && this.choices > MOST_PLANNED_TWICE ? ' OFFSET 0' : '';
     const { rows } = this;
     const condition = this.about(
       rows && {
@@ -201,7 +220,7 @@ export class Writer {
     if (match(where, null) !== false) {
       const joins = tables.map((table, index) => `LEFT JOIN ${table} ON ${ons[index]}`).join(' ');
       const from = `(SELECT 1 AS ${sql.name('one')}) ${sql.alias()} ${[joins, ...visible].join(' AND ')}`;
-      return `EXISTS (SELECT ${hint}1 FROM ${from} WHERE ${condition})`;
+      return `EXISTS (SELECT ${hint}1 FROM ${from} WHERE ${condition}${end})`;
     }
     const from = tables.join(', ');
     // SQLite runs an EXISTS once for every row, where the others plan it as a join.
@@ -210,7 +229,7 @@ export class Writer {
       const filter = group('AND', [...ons.slice(1), ...visible, condition]);
       return `(${near.join(', ')}) IN (SELECT ${far.join(', ')} FROM ${from} WHERE ${filter})`;
     }
-    return `EXISTS (SELECT ${hint}1 FROM ${from} WHERE ${group('AND', [...ons, ...visible, condition])})`;
+    return `EXISTS (SELECT ${hint}1 FROM ${from} WHERE ${group('AND', [...ons, ...visible, condition])}${end})`;
   }
 
   private counted(relation: Relation, owner: string): string {
