@@ -55,7 +55,7 @@ describe.each(platforms)('recordOf with CanChange, on %s', (platform) => {
     ['/units', { budget: 1 }, 404],
     ['/parents/1/units/2', { budget: 1 }, 200],
     ['/parents/2/units/3', { budget: 1 }, 403, ['budget']],
-  ])('answers %s and %j with %i', async (path, changes, status, fields = undefined) => {
+  ])('answers %s and %j with %i', async (...[path, changes, status, fields]) => {
     const { body } = await app.as(ann).patch(path).send(changes).expect(status);
     expect(body.fields).toEqual(fields);
   });

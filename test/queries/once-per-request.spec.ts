@@ -106,7 +106,9 @@ describe.each(platforms)('oncePerRequest on %s', (platform) => {
 
   it('remembers undefined, and shares a promise that is still pending', async () => {
     let calls = 0;
-    const nothing = oncePerRequest(() => void calls++);
+    const nothing = oncePerRequest(() => {
+      calls++;
+    });
     const query = oncePerRequest(
       // oxlint-disable-next-line no-thenable
       () => ({ then: (resolve) => resolve(++calls) }) as PromiseLike<number>,

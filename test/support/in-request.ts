@@ -17,7 +17,10 @@ export class JobsController {
 /** Does the work in the handler of a real request. */
 export async function inRequest<T>(app: App, user: unknown, work: () => Promise<T>): Promise<T> {
   let outcome!: Promise<T>;
-  jobs.push(async () => void (await Promise.allSettled([(outcome = work())])));
+  jobs.push(async () => {
+    outcome = work();
+    await Promise.allSettled([outcome]);
+  });
   await app.as(user).get('/job').expect(200);
   return outcome;
 }
