@@ -38,39 +38,50 @@ export default class MutationEnvironment extends TestEnvironment {
   }
 
   async turn(name, test) {
-    const { reached, calls } = this.switches;
-    const news = [...reached].filter((id) => !this.journal.reached.has(id));
-    this.journal.note('reached', news);
-    if (name === 'test_done') await this.mutate(test, [...reached], calls);
-    this.switches.set([]);
+    const found = this.switches.set([]);
+    if (name === 'test_done') await this.mutate(test, found);
+    else this.noteReached(found);
     tell({});
   }
 
-  async mutate(test, reached, calls) {
+  noteReached({ reached }) {
+    const news = [...reached].filter((id) => !this.journal.reached.has(id));
+    this.journal.note('reached', news);
+  }
+
+  async mutate(test, first) {
+    const { journal, switches, spec } = this;
     const titles = [...blocksOf(test).slice(1), test].map(({ name }) => name);
-    const name = [this.spec, ...titles].join(' > ');
-    if (test.errors.length > 0) return tell({ failed: name });
-    const { journal, switches } = this;
-    const id = digest(name + test.fn);
+    const name = [spec, ...titles].join(' > ');
+    const about = { id: digest(name + test.fn), name, spec };
     const duration = Date.now() - test.startedAt;
-    if (duration > budget) return;
     const timeout = 1500 + duration * 5;
+    let limit = Infinity;
 
     const attempt = async (ids) => {
-      tell({ ids, test: { id, name }, timeout });
-      switches.set(ids, 100_000 + calls * 20);
-      const { reached } = switches;
-      const hasPassed = await rerun(test, timeout, () => switches.set([]));
-      return { hasPassed, reached };
+      tell({ ids, test: about, timeout });
+      switches.set(ids, limit);
+      let found;
+      const hasPassed = await rerun(test, timeout, () => (found = switches.set([])));
+      return { hasPassed, ...found };
     };
-    const ids = reached.filter((one) => isWanted(one) && journal.isOpen(one, id, this.spec));
+    const renewed = () => renew(test, timeout + 3000);
+
+    // An earlier test's mutants may have left something behind that only this one minds.
+    if (test.errors.length > 0) {
+      first = (await renewed()) && (await attempt([]));
+      if (!first.hasPassed) return tell({ failed: name });
+    }
+    this.noteReached(first);
+    if (duration > budget) return;
+    limit = 100_000 + first.calls * 20;
     await hunt({
-      test: { id, name, spec: this.spec },
-      ids,
+      test: about,
+      ids: [...first.reached].filter((id) => isWanted(id) && journal.isOpen(id, about.id, spec)),
       journal,
       budget: budget * Math.min(1, BUDGETS_A_SPEC / this.tests),
       attempt,
-      renew: () => renew(test, timeout + 3000),
+      renew: renewed,
     });
   }
 }

@@ -6,7 +6,8 @@ function grouped(ids, journal) {
   const rest = ids.toSorted((one, other) => journal.passes(one) - journal.passes(other));
   while (rest.length > 0)
     groups.push(rest.splice(0, Math.min((journal.passes(rest[0]) + 1) ** 2, LARGEST_GROUP)));
-  return groups;
+  // From both ends in turn, so that neither the new nor the old use up a test's time.
+  return groups.map((_, at) => groups.at(at % 2 === 0 ? at / 2 : -(at + 1) / 2));
 }
 
 /**
@@ -24,8 +25,11 @@ export async function hunt({ test, ids, journal, budget, attempt, renew }) {
     journal,
   );
   const isSound = async () => (await attempt([])).hasPassed;
-  while (groups.length > 0 && Date.now() < end) {
-    const group = groups.shift();
+  // Halves of a group that has failed get more time, as a kill is among them.
+  const halves = [];
+  const next = () =>
+    (Date.now() < end + 2 * budget && halves.shift()) || (Date.now() < end && groups.shift());
+  for (let group; (group = next());) {
     const { hasPassed, reached } = await attempt(group);
     const felt = group.filter((id) => reached.has(id));
     if (hasPassed) {
@@ -40,7 +44,7 @@ export async function hunt({ test, ids, journal, budget, attempt, renew }) {
       journal.note('killed', felt, test.name);
     } else {
       const half = group.length >> 1;
-      groups.unshift(group.slice(0, half), group.slice(half));
+      halves.unshift(group.slice(0, half), group.slice(half));
     }
   }
 }

@@ -4,12 +4,17 @@ export class Switches {
     this.set([]);
   }
 
-  /** Switches these mutants on and all others off. Past `limit` calls, a loop is taken as endless. */
+  /**
+   * Switches these mutants on and all others off, and tells what has happened since the last time.
+   * Past `limit` calls, a loop is taken as endless.
+   */
   set(ids, limit = Infinity) {
+    const { reached, calls } = this;
     this.on = new Set(ids);
     this.reached = new Set();
     this.calls = 0;
     this.limit = limit;
+    return { reached, calls };
   }
 
   reach(id) {
