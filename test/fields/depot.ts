@@ -1,5 +1,5 @@
 // A depot with the shapes that the press lacks: soft deletes, keys of two parts, and inheritance.
-import { Fields, Policy, where } from 'nestjs-can';
+import { Fields, noneOf, Policy, where } from 'nestjs-can';
 import {
   ChildEntity,
   Column,
@@ -132,6 +132,10 @@ class SealPolicy extends OwnedPolicy {
 
 @Policy(Label)
 class LabelPolicy extends OwnedPolicy {
+  @Fields('view', ['ownerId'])
+  viewOwner() {
+    return true;
+  }
   @Fields('update', ['crates'])
   stick() {
     return mine();
@@ -156,6 +160,10 @@ class CratePolicy extends OwnedPolicy {
   @Fields(['view', 'update'], ['insurer', 'place.street'])
   insure() {
     return false;
+  }
+  @Fields(['view', 'update'], ['labels'])
+  relabel() {
+    return noneOf(where({ id: 4 }));
   }
   @Fields('update', ['name'])
   rename() {
@@ -211,6 +219,7 @@ async function seed({ manager }) {
   await manager.insert(Bolt, { id: 1, crate: first });
   await manager.insert(Seal, { id: 1, crate: first });
   await manager.createQueryBuilder().relation(Crate, 'labels').of(1).add([1, 2]);
+  await manager.createQueryBuilder().relation(Crate, 'labels').of(4).add(1);
   await manager.save(
     [new Tool(), new Saw()].map((tool) => Object.assign(tool, { name: 'n', secret: 's' })),
   );

@@ -63,6 +63,15 @@ describe('what a user may not view', () => {
     expect(idsOf((await t.gate.redact(crate)).labels)).toEqual([1]);
   });
 
+  it('is left out of a Map and a Set under a record', async () => {
+    const crate = await t.load(Crate, 1, { labels: true });
+    const labels = new Map(crate.labels.map((label) => [label.id, label]));
+    const copy = await t.gate.redact(
+      Object.assign(crate, { byId: labels, set: new Set(crate.labels) }),
+    );
+    expect([[...copy.byId.keys()], idsOf([...copy.set])]).toEqual([[1], [1]]);
+  });
+
   it('stays hidden under a record whose own link it is', async () => {
     const crate = await t.gate.redact(await t.load(Crate, 1, { seal: true }));
     expect(crate.seal).toBeNull();
@@ -75,6 +84,8 @@ describe('what a user may not view', () => {
     ['a hidden relation', Crate, { insurer: { name: 'old' } }, []],
     ["a relative's hidden field", Crate, { maker: { secret: 's' } }, []],
     ['the other side of a hidden relation', Maker, { insured: { name: 'old' } }, []],
+    ['a guarded field of a relative that may be viewed', Crate, { labels: { ownerId: 1 } }, [1]],
+    ['a guarded field of one that may not', Crate, { labels: { ownerId: 2 } }, []],
     ["a relative's open field", Label, { crates: { name: 'old' } }, [1]],
     ["a subclass's hidden field", Tool, { secret: 's' }, [1]],
     ['a field that the parent class hides', Saw, { name: 'n' }, []],
@@ -88,6 +99,19 @@ describe('what a user may not view', () => {
   it("is not among a class's fields if one subclass hides it", async () => {
     expect(await t.gate.fields('view', Tool)).not.toContain('secret');
     expect(await t.gate.fields('view', Saw)).not.toContain('name');
+  });
+
+  it.each<[string, object, number[]]>([
+    ['a relation', { labels: { name: 'old' } }, [1]],
+    ['a relation and a column', { labels: { name: 'old' }, name: 'new' }, []],
+    ['two relations', { maker: { name: 'old' }, labels: { name: 'new' } }, []],
+    ['a relation that other users have too', { maker: { name: 'old' } }, [1, 4, 5]],
+  ])('is out of reach of a builder and a write with a filter on %s', async (_, filter, ids) => {
+    const { manager } = t.app.source;
+    const where = await t.gate.where('view', Crate, filter);
+    const builder = manager.createQueryBuilder(Crate, 'it').withDeleted().where(where);
+    expect(idsOf(await builder.getMany())).toEqual(ids);
+    expect((await manager.update(Crate, where, { name: 'old' })).affected).toBe(ids.length);
   });
 
   it('has no fields if the ability denies', async () => {

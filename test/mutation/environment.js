@@ -6,7 +6,7 @@ import { digest, Journal } from './journal.js';
 import { blocksOf, renew, rerun } from './rerun.js';
 import { Switches } from './switches.js';
 
-const { wanted, budget } = JSON.parse(readFileSync(process.env.MUTATION_PLAN, 'utf8'));
+const { wanted, budget, isAlone } = JSON.parse(readFileSync(process.env.MUTATION_PLAN, 'utf8'));
 /** A spec with more tests than this shares that many budgets among them. */
 const BUDGETS_A_SPEC = 30;
 
@@ -77,9 +77,10 @@ export default class MutationEnvironment extends TestEnvironment {
     limit = 100_000 + first.calls * 20;
     await hunt({
       test: about,
-      ids: [...first.reached].filter((id) => isWanted(id) && journal.isOpen(id, about.id, spec)),
+      ids: [...first.reached].filter((id) => isWanted(id) && journal.isOpen(id, about, isAlone)),
       journal,
       budget: budget * Math.min(1, BUDGETS_A_SPEC / this.tests),
+      isAlone,
       attempt,
       renew: renewed,
     });

@@ -10,17 +10,23 @@ function grouped(ids, journal) {
   return groups.map((_, at) => groups.at(at % 2 === 0 ? at / 2 : -(at + 1) / 2));
 }
 
+/** Slow, but in a group one mutant may hide another. Those least tried like this come first. */
+function singly(ids, journal) {
+  const tries = (id) => journal.alone.get(id)?.size ?? 0;
+  return ids.toSorted((one, other) => tries(one) - tries(other)).map((id) => [id]);
+}
+
 /**
  * Tries one test on mutants for `budget` milliseconds. A kill counts only if the mutant was on
  * alone and was reached, and the test then passes without it, if need be on a renewed app.
  */
-export async function hunt({ test, ids, journal, budget, attempt, renew }) {
+export async function hunt({ test, ids, journal, budget, isAlone, attempt, renew }) {
   if (ids.length === 0) return;
   const end = Date.now() + budget;
   // Not every test can be repeated, and a repeat does not reach what the first run has cached.
   const again = await attempt([]);
   if (!again.hasPassed) return;
-  const groups = grouped(
+  const groups = (isAlone ? singly : grouped)(
     ids.filter((id) => again.reached.has(id)),
     journal,
   );
@@ -34,6 +40,7 @@ export async function hunt({ test, ids, journal, budget, attempt, renew }) {
     const felt = group.filter((id) => reached.has(id));
     if (hasPassed) {
       journal.note('passed', felt, test.id);
+      if (isAlone) journal.note('alone', felt, test.id);
       const masked = group.filter((id) => !reached.has(id));
       if (felt.length === 0) journal.note('spoilt', masked, test.id);
       else if (masked.length > 0) groups.push(masked);

@@ -14,6 +14,8 @@ export class Journal {
   killed = new Map();
   /** For each mutant, the tests that have passed with it. */
   passed = new Map();
+  /** Those of them that have passed with no other mutant on, under `--only`. */
+  alone = new Map();
   /** For each mutant, the tests and specs that can give no verdict on it. */
   spoilt = new Map();
 
@@ -41,8 +43,9 @@ export class Journal {
     return this.passed.get(id)?.size ?? 0;
   }
 
-  isOpen(id, test, spec) {
-    if (this.killed.has(id) || this.passed.get(id)?.has(test)) return false;
+  isOpen(id, { id: test, spec }, isAlone) {
+    if (this.killed.has(id) || (isAlone ? this.alone : this.passed).get(id)?.has(test))
+      return false;
     return ![test, spec].some((one) => this.spoilt.get(id)?.has(one));
   }
 

@@ -1,4 +1,4 @@
-// npm run test:mutation -- [lib/… paths] [test/… paths] [-t name] [--budget ms] [--report]
+// npm run test:mutation -- [lib/… paths] [test/… paths] [-t name] [--budget ms] [--only file] [--report]
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { FOLDER, Journal } from './journal.js';
@@ -13,6 +13,8 @@ const { values, positionals } = parseArgs({
     budget: { type: 'string', default: '3000' },
     // Only the tests whose names match.
     name: { type: 'string', short: 't' },
+    // A file with lines from living.txt. Only those mutants are tried, and one at a time.
+    only: { type: 'string' },
     // Runs nothing, and tells what is known.
     report: { type: 'boolean' },
   },
@@ -23,16 +25,18 @@ function chosenIn(folder) {
   return (file) => paths.length === 0 || paths.some((path) => file.startsWith(path));
 }
 
+const only = values.only && new Set(readFileSync(values.only, 'utf8').split(/\s/));
 const mutants = filesIn('lib')
   .filter(isMutated)
   .filter(chosenIn('lib'))
-  .flatMap((path) => instrument(path, readFileSync(path, 'utf8')).mutants);
+  .flatMap((path) => instrument(path, readFileSync(path, 'utf8')).mutants)
+  .filter(({ id }) => !only || only.has(id));
 
 if (!values.report) {
   const { killed } = new Journal();
   const wanted = mutants.map(({ id }) => id).filter((id) => !killed.has(id));
   const plan = `${FOLDER}plan-${process.pid}.json`;
-  writeFileSync(plan, JSON.stringify({ wanted, budget: Number(values.budget) }));
+  writeFileSync(plan, JSON.stringify({ wanted, budget: Number(values.budget), isAlone: !!only }));
   const flags = values.name ? [`--testNamePattern=${values.name}`] : [];
   for (const specs of batches(chosenIn('test'))) await watch(specs, plan, flags);
   rmSync(plan);
