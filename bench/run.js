@@ -68,6 +68,7 @@ const SUITES = {
   ],
   tree: ({ check, page }) => [
     row('A check up a tree of 100,000', check.ours, 'A recursive query by hand', check.hand),
+    also(check.ours, 'The same, prepared, past TypeORM', check.prepared),
     row('The same, for who owns it all', check.owner, 'For who owns 20 folders', check.ours),
     row(
       'A page of that tree, `gate.scope`',

@@ -70,13 +70,29 @@ await onPostgres(FolderSchema, policyOf, async (gate, folders) => {
   const ours = (user, folder) => gate.forUser(user).allows('view', folder);
   const hand = async ({ id }, folder) =>
     folder.ownerId === id || (await folders.query(UP, [folder.parentId, id])).length > 0;
+  // TypeORM has no way to prepare a statement, so this goes past it, to the driver's pool.
+  const pool = folders.manager.connection.driver.master;
+  const prepared = async ({ id }, folder) =>
+    folder.ownerId === id ||
+    (await pool.query({ name: 'up', text: UP, values: [folder.parentId, id] })).rowCount > 0;
   const rounds = { rounds: 61, warmUp: 150 };
-  const check = await interleave({ hand: checks(hand), ours: checks(ours) }, rounds);
-  const { owner } = await interleave({ owner: each((_, folder) => ours(OWNER, folder)) }, rounds);
+  const check = await interleave(
+    { hand: checks(hand), prepared: checks(prepared), ours: checks(ours) },
+    rounds,
+  );
+  const { owner } = await interleave(
+    { owner: each((_, folder) => ours(OWNER, folder)) },
+    { rounds: 61 },
+  );
 
   const pages = (page) => each(async (user) => (await page(user)).map(({ id }) => id));
   const find = (where) => folders.find({ where, order: { id: 'DESC' }, take: 20 });
   const builder = () => folders.createQueryBuilder('it').orderBy('it.id', 'DESC').take(20);
+  // V8 optimizes what has run thousands of times, which whole pages would take minutes to do.
+  for (let id = 0; id < 10_000; id++) {
+    await gate.forUser({ id }).where('view', Folder);
+    await gate.forUser({ id }).scope('view', builder());
+  }
   const page = await interleave(
     {
       handFind: pages(({ id }) => find({ id: Raw(down, { user: id }) })),
@@ -84,7 +100,7 @@ await onPostgres(FolderSchema, policyOf, async (gate, folders) => {
       handBuilder: pages(({ id }) => builder().where(down('it.id'), { user: id }).getMany()),
       scope: pages(async (user) => (await gate.forUser(user).scope('view', builder())).getMany()),
     },
-    { rounds: 31, warmUp: 20 },
+    { rounds: 41, warmUp: 20 },
   );
   return { check: { ...check, owner }, page };
 });

@@ -3,7 +3,7 @@ import { start } from '../support/app.js';
 import { databases } from '../support/databases.js';
 import { ann, entities, load, outcome, rolledBack, seed, Unit, UnitPolicy } from './units.js';
 
-describe.each(databases.filter(({ name }) => name !== 'sql.js'))('on $name', (database) => {
+describe.each(databases)('on $name', (database) => {
   it.each([
     ['in full', undefined],
     ['in part', { id: true, name: true, ownerId: true }],
@@ -19,7 +19,8 @@ describe.each(databases.filter(({ name }) => name !== 'sql.js'))('on $name', (da
         const unit = await manager.findOneOrFail(Unit, {
           where: { id },
           select,
-          lock: { mode: 'pessimistic_write' },
+          // SQLite has neither locks nor snapshots.
+          lock: database.name === 'sql.js' ? undefined : { mode: 'pessimistic_write' },
         });
         return outcome(
           app.gate.forUser(ann).using(manager).authorizeChanges('update', unit, changes),

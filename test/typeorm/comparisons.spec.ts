@@ -67,7 +67,7 @@ function kindsOf(database: Database): Record<string, Kind> {
     short: {
       column: { type: 'varchar', length: 2 },
       values: ['1', '10', '9', 'ab'],
-      changes: isPostgres ? [10] : [10, 'ab  '],
+      changes: [10, 'ab  '],
     },
     role: { column: { type: 'simple-enum', enum: ['user', 'admin'] }, values: ['user', 'admin'] },
     uuid: {

@@ -89,6 +89,8 @@ export class Belief implements Holder {
     const isMask = field.mask !== undefined && isDeepStrictEqual(value, field.mask);
     if (isMask && !origin?.load?.named.has(path)) return UNSURE;
     if (value === null && filledIn.get(record)?.has(path)) return this.either(field, value);
+    // A record that has a key may be new all the same.
+    if (!origin && !column.isInsert && !column.isPrimary) return this.either(field, value);
     if (!origin && this.mayBeMadeUp(field, value)) return this.either(field, value);
     if (!origin) return this.parent && !column.isPrimary ? this.changedTo(field, value) : value;
 

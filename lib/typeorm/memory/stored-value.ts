@@ -18,7 +18,11 @@ export function storedValue(value: unknown, field: Field): unknown {
 /** Whether the database would store a value without rounding, cutting or reading it otherwise. */
 function isKept(value: unknown, field: Field): boolean {
   const { kind, column } = field;
-  if (kind === 'integer' || column!.isArray) return true;
+  if (kind === 'integer') return true;
+  if (column!.isArray)
+    return (
+      !Array.isArray(value) || value.flat(Infinity).every((one) => one === null || fits(one, field))
+    );
   // TypeORM writes any other value as false, 1 too.
   return kind === 'boolean' ? typeof value === 'boolean' : fits(value, field);
 }

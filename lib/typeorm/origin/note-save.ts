@@ -60,6 +60,10 @@ export function noteSave({ connection }: EntityManager, args: readonly unknown[]
 function before(record: object, metadata: EntityMetadata): Saved {
   const origin = originOf(record);
   const isNew = !metadata.hasId(record);
+  // With a key that it was not loaded with, it may be inserted or updated.
+  const hasRow = metadata.primaryColumns.every((column) =>
+    origin?.holds(column.propertyPath, column.getEntityValue(record)),
+  );
   const [filled, untrue] = [new Set<string>(), new Set<string>()];
   for (const column of metadata.nonVirtualColumns) {
     const { propertyPath: path, isNullable, isInsert, isUpdate, generatedType } = column;
@@ -71,7 +75,8 @@ function before(record: object, metadata: EntityMetadata): Saved {
       continue;
     }
     const isAsBefore = origin?.holds(path, value) === true;
-    const isWritten = isNew ? isInsert : isUpdate || (isAsBefore && origin.hasLoaded(column));
+    const isUpdated = isUpdate || (isAsBefore && origin.hasLoaded(column));
+    const isWritten = isNew ? isInsert : isUpdated && (isInsert || hasRow || column.isPrimary);
     if (!isWritten || (isAsBefore && origin.untrue?.has(path))) untrue.add(path);
   }
   for (const relation of metadata.relationsWithJoinColumns) {

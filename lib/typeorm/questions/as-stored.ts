@@ -52,6 +52,12 @@ export function asStored(sql: Sql, parameter: unknown, field: Field, stored: str
   const { precision, scale, isArray } = column!;
   const value = typed(sql.value(parameter));
   if (field.dialect !== 'postgres') return value;
+  const room = Number(column!.length) || (type === 'character' ? 1 : 0);
+  // Spaces past the end are dropped, and a fixed length is filled. Any other excess is never stored.
+  const fits = (one: unknown): boolean =>
+    typeof one !== 'string' || /^ *$/.test(Array.from(one).slice(room).join(''));
+  if (kind === 'text' && room > 0 && [parameter].flat(Infinity).every(fits))
+    return `CAST(${value} AS ${type}(${room})${isArray ? '[]' : ''})`;
   if (precision === undefined || precision === null) return value;
   const size = kind === 'decimal' ? `(${precision}, ${scale ?? 0})` : `(${precision})`;
   const sized =
