@@ -248,6 +248,7 @@ const DOUBTFUL = [
   'team of a new record',
   'team null in a copy',
   'sponsor saved with a part of its record',
+  'observer assigned',
   'helpers emptied',
   'helpers assigned a soft-deleted one',
   'children assigned unloaded',

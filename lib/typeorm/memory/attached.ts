@@ -25,6 +25,8 @@ export function attachedTo(holder: Holder, link: Link, showsKey: boolean): Attac
   const path = relation.propertyPath;
   const given = { value, isGiven: true, isWhole: true };
   const either = (): Attached | undefined => (holder.sidesWithRow(path) ? undefined : given);
+  // TypeORM 0.3 writes a foreign key in spite of `persistence: false`, and TypeORM 1 does not.
+  const mayBeSaved = relation.persistenceEnabled || link.keys.length > 0;
   const isAsBefore = origin?.holds(path, value) === true && !hasSwapped(value, link);
 
   if (isAsBefore && (origin.untrue?.has(path) || (holder.pass.isStale && link.keys.length === 0)))
@@ -33,9 +35,9 @@ export function attachedTo(holder: Holder, link: Link, showsKey: boolean): Attac
     if (origin.arrivalOf(path)) return arrived(holder, link, value);
     // No query has joined it: it is the class's initial value, or an id.
     const isInitial = standing === 'own' && !showsKey && (value === null || isLoneRecord(value));
-    return isInitial && relation.persistenceEnabled ? either() : undefined;
+    return isInitial && mayBeSaved ? either() : undefined;
   }
-  if (!relation.persistenceEnabled) return undefined;
+  if (!mayBeSaved || (!relation.persistenceEnabled && holder.sidesWithRow(path))) return undefined;
   if (value === null && link.keys.length > 0) {
     const isCopy = !origin && standing !== 'new';
     if (showsKey && (isAsBefore || standing === 'new' || (isCopy && link.startsNull)))
