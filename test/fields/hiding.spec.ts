@@ -178,6 +178,9 @@ describe('a record of a class that is no entity', () => {
 
   it('loses all but the parts that a rule leaves open', async () => {
     const card = await redacted({ except: ['name', 'office.city'] });
-    expect({ ...card }).toEqual({ name: 'Ann', office: { city: 'Rome' } });
+    expect(Object.fromEntries(Object.entries(card))).toEqual({
+      name: 'Ann',
+      office: { city: 'Rome' },
+    });
   });
 });
