@@ -3,12 +3,20 @@ import { relative } from 'node:path';
 import { TestEnvironment } from 'jest-environment-node';
 import { hunt } from './hunt.js';
 import { digest, Journal } from './journal.js';
-import { blocksOf, renew, rerun } from './rerun.js';
+import { blocksOf, renew, replay, rerun } from './rerun.js';
 import { Switches } from './switches.js';
 
 const { wanted, budget, isAlone } = JSON.parse(readFileSync(process.env.MUTATION_PLAN, 'utf8'));
 /** A spec with more tests than this shares that many budgets among them. */
 const BUDGETS_A_SPEC = 30;
+const BUDGETS_A_STARTUP = 10;
+/** In a block's replay, a loop is taken as endless past this. */
+const MOST_CALLS = 50_000_000;
+
+const titlesOf = (test) =>
+  blocksOf(test)
+    .slice(1)
+    .map(({ name }) => name);
 
 const isWanted = Set.prototype.has.bind(new Set(wanted));
 
@@ -23,6 +31,11 @@ export default class MutationEnvironment extends TestEnvironment {
   switches = new Switches();
   journal = new Journal();
   tests = 0;
+  /** For each block, its tests that have passed in time, and what their first runs have reached. */
+  blocks = new Map();
+  /** What has been reached between the tests, and what by a test's repeat. */
+  atStartup = new Set();
+  repeated = new Set();
 
   constructor(config, context) {
     super(config, context);
@@ -33,14 +46,15 @@ export default class MutationEnvironment extends TestEnvironment {
   // Jest cannot wait for a handler while tests are being declared.
   handleTestEvent({ name, test }) {
     if (name === 'add_test') this.tests++;
-    if (name === 'run_finish') tell({ finished: this.spec });
+    if (name === 'run_finish') return this.mutateStartup();
     if (name === 'test_started' || name === 'test_done') return this.turn(name, test);
   }
 
   async turn(name, test) {
     const found = this.switches.set([]);
+    this.noteReached(found);
     if (name === 'test_done') await this.mutate(test, found);
-    else this.noteReached(found);
+    else for (const id of found.reached) this.atStartup.add(id);
     tell({});
   }
 
@@ -51,8 +65,7 @@ export default class MutationEnvironment extends TestEnvironment {
 
   async mutate(test, first) {
     const { journal, switches, spec } = this;
-    const titles = [...blocksOf(test).slice(1), test].map(({ name }) => name);
-    const name = [spec, ...titles].join(' > ');
+    const name = [spec, ...titlesOf(test), test.name].join(' > ');
     const about = { id: digest(name + test.fn), name, spec };
     const duration = Date.now() - test.startedAt;
     const timeout = 1500 + duration * 5;
@@ -63,6 +76,7 @@ export default class MutationEnvironment extends TestEnvironment {
       switches.set(ids, limit);
       let found;
       const hasPassed = await rerun(test, timeout, () => (found = switches.set([])));
+      if (ids.length === 0) for (const id of found.reached) this.repeated.add(id);
       return { hasPassed, ...found };
     };
     const renewed = () => renew(test, timeout + 3000);
@@ -72,8 +86,11 @@ export default class MutationEnvironment extends TestEnvironment {
       first = (await renewed()) && (await attempt([]));
       if (!first.hasPassed) return tell({ failed: name });
     }
-    this.noteReached(first);
     if (duration > budget) return;
+    const block = this.blocks.get(test.parent) ?? { tests: [], reached: new Set() };
+    this.blocks.set(test.parent, block);
+    block.tests.push(test);
+    for (const id of first.reached) block.reached.add(id);
     limit = 100_000 + first.calls * 20;
     await hunt({
       test: about,
@@ -84,5 +101,33 @@ export default class MutationEnvironment extends TestEnvironment {
       attempt,
       renew: renewed,
     });
+  }
+
+  /** Tries what no repeat of a test reaches, on each block as a whole and with an app of its own. */
+  async mutateStartup() {
+    const { journal, switches, spec, blocks } = this;
+    for (const { tests, reached } of blocks.values()) {
+      const name = [spec, ...titlesOf(tests[0]), 'from its start'].join(' > ');
+      const about = { id: digest(name + tests.map(({ fn }) => String(fn)).join()), name, spec };
+      const timeout = 3000 + budget * 5;
+      await hunt({
+        test: about,
+        ids: [...new Set([...this.atStartup, ...reached])].filter(
+          (id) => isWanted(id) && !this.repeated.has(id) && journal.isOpen(id, about, isAlone),
+        ),
+        journal,
+        budget: (budget * BUDGETS_A_STARTUP) / blocks.size,
+        isAlone,
+        async attempt(group) {
+          tell({ ids: group, test: about, timeout });
+          switches.set(group, MOST_CALLS);
+          let found;
+          const hasPassed = await replay(tests, timeout, () => (found = switches.set([])));
+          return { hasPassed, ...found };
+        },
+        renew: () => false,
+      });
+    }
+    tell({ finished: spec });
   }
 }

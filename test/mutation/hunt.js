@@ -22,10 +22,10 @@ function singly(ids, journal) {
  */
 export async function hunt({ test, ids, journal, budget, isAlone, attempt, renew }) {
   if (ids.length === 0) return;
-  const end = Date.now() + budget;
   // Not every test can be repeated, and a repeat does not reach what the first run has cached.
   const again = await attempt([]);
   if (!again.hasPassed) return;
+  const end = Date.now() + budget;
   const groups = (isAlone ? singly : grouped)(
     ids.filter((id) => again.reached.has(id)),
     journal,

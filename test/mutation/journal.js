@@ -49,7 +49,7 @@ export class Journal {
     return ![test, spec].some((one) => this.spoilt.get(id)?.has(one));
   }
 
-  /** `untried` is reached, but only at startup, behind a cache, or by tests that ran out of time. */
+  /** `untried` is reached, but only as a module loads, or by tests that ran out of time. */
   verdict(id) {
     if (this.killed.has(id)) return 'killed';
     if (this.passed.has(id)) return 'survived';

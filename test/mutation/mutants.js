@@ -3,7 +3,7 @@ import { digest } from './journal.js';
 
 const { SyntaxKind: Kind } = ts;
 
-const SCOPE = /^lib\/(conditions|gate|calls|typeorm|routes\/enforce|binding\/records)\b/;
+const SCOPE = /^lib\/(conditions|gate|calls|typeorm|routes|binding)\b/;
 const WRITES_SQL = /^lib\/typeorm\/(sql|lists|questions|lookup)\//;
 
 // In jest each use of a global is slow.

@@ -25,5 +25,15 @@ export async function rerun(test, timeout, beforeCleaning) {
   return hasPassed && isClean;
 }
 
+/** Runs these tests again from their `beforeAll` hooks on, as far as the first that fails. */
+export async function replay(tests, timeout, beforeCleaning) {
+  const blocks = blocksOf(tests[0]);
+  let hasPassed = await renew(tests[0], timeout);
+  for (const test of tests) hasPassed &&= await rerun(test, timeout, () => {});
+  beforeCleaning();
+  for (const hook of hooks(blocks.toReversed(), 'afterAll')) await passes([hook], {}, timeout);
+  return hasPassed;
+}
+
 /** Runs the `beforeAll` hooks around a test again, for an app that no mutant has touched. */
 export const renew = (test, timeout) => passes(hooks(blocksOf(test), 'beforeAll'), {}, timeout);

@@ -50,5 +50,5 @@ for (const { id, path, line, from, to } of mutants) {
   counts[verdict]++;
   if (verdict !== 'killed') living.push(`${path}:${line}\t${verdict}\t${id}\t${from} → ${to}\n`);
 }
-writeFileSync(`${FOLDER}living.txt`, living.join(''));
-console.log(counts, '\nThose not killed are in .mutation/living.txt.');
+if (!only) writeFileSync(`${FOLDER}living.txt`, living.join(''));
+console.log(only ? living.join('') : 'Those not killed are in .mutation/living.txt.\n', counts);
