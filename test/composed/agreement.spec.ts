@@ -2,6 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { allOf, allowed, anyOf, noneOf, where } from 'nestjs-can';
 import * as orm from 'typeorm';
 import { type App, start } from '../support/app.js';
+import { runCase } from '../support/cases.js';
 import { type Database, databases } from '../support/databases.js';
 import { programOf } from './generate.js';
 import { dice, ENTITIES, store, type World, worldOf } from './graph.js';
@@ -102,6 +103,12 @@ describe.each(databases)('on $name', (database) => {
           await store(source, (world = worldOf(dice(-seed))));
           loads = await load(source, world);
         }
+        const isAsRight = (wrong: string[]) => wrong.length === 0;
+        failures.push(...(await runCase(() => tryRule(index, seed), isAsRight)));
+      }
+
+      async function tryRule(index: number, seed: number) {
+        const failures: string[] = [];
         const chosen = dice(seed);
         const program = programOf(chosen);
         const { entity, name } = program.layers.at(-1)!.at(-1)!;
@@ -159,6 +166,7 @@ describe.each(databases)('on $name', (database) => {
         for (const remove of removers) remove();
         note('refused', program.error !== undefined);
         note('splitting', new Set(right).size === 2);
+        return failures;
       }
 
       if (process.env.AGREEMENT_RULES)

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { databases } from '../support/databases.js';
+import { runCase } from '../support/cases.js';
 import { admin, ann, bob, dump, type Me, press, restore } from './press.js';
 
 const BODIES = Number(process.env.FIELDS_BODIES ?? 250);
@@ -197,10 +198,7 @@ describe.each(databases)('generated bodies on $name', (database) => {
       const seeded = await dump(app);
       const written = new Set<string>();
       let refusals = 0;
-      for (const [me, [path, body]] of fc.sample(
-        fc.tuple(oneOf(ann, ann, ann, admin, admin, bob), call),
-        { seed: SEED, numRuns: BODIES },
-      )) {
+      const send = async (me, path, body) => {
         app.queries.length = 0;
         const { status } = await app.as(me)[path === '/posts' ? 'post' : 'patch'](path).send(body);
         const wrote = app.queries.some((query) => /^(INSERT|UPDATE|DELETE)/.test(query));
@@ -209,8 +207,9 @@ describe.each(databases)('generated bodies on $name', (database) => {
         const forbidden = changes.filter(
           ({ table, old, row }) => status >= 400 || !mayWrite(me, table, old, row, after),
         );
+        if (changes.length > 0) await restore(app, seeded);
         const what = `user ${me.id} ${path} ${JSON.stringify(body)}`;
-        expect({ what, forbidden, errors: app.logs.error }).toEqual({
+        expect({ what, forbidden, errors: app.logs.error.splice(0) }).toEqual({
           what,
           forbidden: [],
           errors: [],
@@ -218,8 +217,10 @@ describe.each(databases)('generated bodies on $name', (database) => {
 
         if (status >= 400) refusals++;
         for (const { table } of changes) written.add(table);
-        if (changes.length > 0) await restore(app, seeded);
-      }
+      };
+      const cases = fc.tuple(oneOf(ann, ann, ann, admin, admin, bob), call);
+      for (const [me, [path, body]] of fc.sample(cases, { seed: SEED, numRuns: BODIES }))
+        await runCase(() => send(me, path, body));
       // Refusing everything would pass too.
       expect(refusals).toBeGreaterThan(BODIES / 4);
       expect([...written]).toEqual(

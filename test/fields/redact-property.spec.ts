@@ -2,6 +2,7 @@
 import { inspect } from 'node:util';
 import { expect, it } from '@jest/globals';
 import fc from 'fast-check';
+import { runCase } from '../support/cases.js';
 import { admin, ann, bob, eve, type Me, Post, press, User } from './press.js';
 
 const GRAPHS = Number(process.env.FIELDS_GRAPHS ?? 400);
@@ -115,7 +116,7 @@ it(
       fc.array(node, { minLength: 1, maxLength: 12, size: 'max' }),
     );
     let hidden = 0;
-    for (const [me, specs] of fc.sample(cases, { seed: SEED, numRuns: GRAPHS })) {
+    const hides = async (me, specs) => {
       const objects = build(specs, me);
       const gate = app.gate.forUser(me);
       const before = jsonOf(objects);
@@ -126,7 +127,9 @@ it(
       expect(new Set(jsonOf(ofAll).match(/shown\d+/g))).toEqual(new Set(before.match(/shown\d+/g)));
       expect(jsonOf(objects)).toBe(before);
       if (/SECRET/.test(jsonOf(objects[0]))) hidden++;
-    }
+    };
+    for (const [me, specs] of fc.sample(cases, { seed: SEED, numRuns: GRAPHS }))
+      await runCase(() => hides(me, specs));
     expect(hidden).toBeGreaterThan(GRAPHS / 3);
   },
   30_000 + GRAPHS * 20,

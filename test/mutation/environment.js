@@ -1,9 +1,10 @@
+import assert from 'node:assert';
 import { readFileSync, writeSync } from 'node:fs';
 import { relative } from 'node:path';
 import { TestEnvironment } from 'jest-environment-node';
 import { hunt } from './hunt.js';
 import { digest, Journal } from './journal.js';
-import { blocksOf, renew, replay, rerun } from './rerun.js';
+import { blocksOf, passes, renew, replay, rerun } from './rerun.js';
 import { Switches } from './switches.js';
 
 const { wanted, budget, isAlone } = JSON.parse(readFileSync(process.env.MUTATION_PLAN, 'utf8'));
@@ -12,6 +13,10 @@ const BUDGETS_A_SPEC = 30;
 const BUDGETS_A_STARTUP = 10;
 /** In a block's replay, a loop is taken as endless past this. */
 const MOST_CALLS = 50_000_000;
+
+const LONGEST_TEST = 3_600_000;
+/** What has survived so many tests and cases is left to the tests that are written for it. */
+const MOST_PASSES_FOR_A_CASE = 400;
 
 const titlesOf = (test) =>
   blocksOf(test)
@@ -36,11 +41,14 @@ export default class MutationEnvironment extends TestEnvironment {
   /** What has been reached between the tests, and what by a test's repeat. */
   atStartup = new Set();
   repeated = new Set();
+  /** The test whose first run is under way, and how many generated cases it has had. */
+  running;
 
   constructor(config, context) {
     super(config, context);
     this.spec = relative(config.projectConfig.rootDir, context.testPath);
     this.global.__mutants = this.switches;
+    this.global.__mutateCase = (run, isAsRight) => this.mutateCase(run, isAsRight);
   }
 
   // Jest cannot wait for a handler while tests are being declared.
@@ -53,6 +61,10 @@ export default class MutationEnvironment extends TestEnvironment {
   async turn(name, test) {
     const found = this.switches.set([]);
     this.noteReached(found);
+    const hadCases = this.running?.cases > 0;
+    this.running = name === 'test_started' ? { test, cases: 0 } : undefined;
+    test.timeout = LONGEST_TEST;
+    if (hadCases) return tell(test.errors.length > 0 ? { failed: test.name } : {});
     if (name === 'test_done') await this.mutate(test, found);
     else for (const id of found.reached) this.atStartup.add(id);
     tell({});
@@ -101,6 +113,45 @@ export default class MutationEnvironment extends TestEnvironment {
       attempt,
       renew: renewed,
     });
+  }
+
+  /** See `test/support/cases.ts`. */
+  async mutateCase(run, isAsRight) {
+    const { journal, switches, spec, running } = this;
+    switches.set([]);
+    const start = Date.now();
+    const result = await run();
+    const first = switches.set([]);
+    this.noteReached(first);
+    const name = [spec, ...titlesOf(running.test), running.test.name, ++running.cases].join(' > ');
+    const about = {
+      id: digest(name + process.env.AGREEMENT_SEED + process.env.FIELDS_SEED),
+      name,
+      spec,
+    };
+    const timeout = 1500 + (Date.now() - start) * 5;
+    const fn = async () => assert(isAsRight(await run(), result));
+    await hunt({
+      test: about,
+      ids: [...first.reached].filter(
+        (id) =>
+          isWanted(id) &&
+          journal.isOpen(id, about, isAlone) &&
+          journal.passes(id) < MOST_PASSES_FOR_A_CASE,
+      ),
+      journal,
+      budget: budget / 10,
+      isAlone,
+      async attempt(ids) {
+        tell({ ids, test: about, timeout });
+        switches.set(ids, 100_000 + first.calls * 20);
+        const hasPassed = await passes([{ fn }], {}, timeout);
+        return { hasPassed, ...switches.set([]) };
+      },
+      renew: () => false,
+    });
+    tell({});
+    return result;
   }
 
   /** Tries what no repeat of a test reaches, on each block as a whole and with an app of its own. */

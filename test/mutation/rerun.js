@@ -4,7 +4,7 @@ export const blocksOf = ({ parent }) => (parent ? [...blocksOf(parent), parent] 
 const hooks = (blocks, type) =>
   blocks.flatMap((one) => one.hooks).filter((one) => one.type === type);
 
-async function passes(steps, context, timeout) {
+export async function passes(steps, context, timeout) {
   let timer;
   const late = new Promise((resolve) => (timer = setTimeout(resolve, timeout, false)));
   const run = async () => {

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { where } from 'nestjs-can';
 import { Brackets, type DataSource, type Repository } from 'typeorm';
 import { start } from '../support/app.js';
+import { runCase } from '../support/cases.js';
 import { databases } from '../support/databases.js';
 import { annexWorlds, build, rules, users, worlds } from './generate.js';
 import { annex, library } from './library.js';
@@ -252,11 +253,8 @@ describe.each(databases)('on $name', (database) => {
           }
           app.queries.length = 0;
         };
-        await fc.assert(fc.asyncProperty(cases, agrees as any), {
-          seed,
-          numRuns: RULES_A_WORLD,
-          unbiased: true,
-        });
+        const property = fc.asyncProperty(cases, (one: any) => runCase(() => agrees(one)));
+        await fc.assert(property, { seed, numRuns: RULES_A_WORLD, unbiased: true });
       }
 
       if (process.env.AGREEMENT_RULES) console.log(database.name, seen);

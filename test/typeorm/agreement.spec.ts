@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { where } from 'nestjs-can';
 import type { DataSource } from 'typeorm';
 import { start } from '../support/app.js';
+import { runCase } from '../support/cases.js';
 import { databases } from '../support/databases.js';
 import { build, RELATIONS, rules, users, worlds } from './generate.js';
 import { library } from './library.js';
@@ -57,7 +58,7 @@ describe.each(databases)('on $name', (database) => {
         const loaded = {};
         for (const root of new Set(ROOTS)) loaded[root] = await load(app.source, root);
 
-        const agrees = fc.asyncProperty(cases, async ([root, rule, user, offset]) => {
+        const agrees = async ([root, rule, user, offset]) => {
           const repository = app.source.getRepository(root);
           const records: object[] = loaded[root];
           const expected = keysOf(await repository.findBy(build(rule, user, true)));
@@ -97,8 +98,9 @@ describe.each(databases)('on $name', (database) => {
           seen.splitting += Number(new Set(answers).size === 2);
           seen.inMemory += records.length - unsure.length;
           seen.asked += unsure.length;
-        });
-        await fc.assert(agrees, { seed, numRuns: RULES_A_WORLD, unbiased: true });
+        };
+        const property = fc.asyncProperty(cases, (one: any) => runCase(() => agrees(one)));
+        await fc.assert(property, { seed, numRuns: RULES_A_WORLD, unbiased: true });
       }
 
       if (process.env.AGREEMENT_RULES) console.log(database.name, seen);

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { where } from 'nestjs-can';
 import type { EntityManager } from 'typeorm';
 import { start } from '../support/app.js';
+import { runCase } from '../support/cases.js';
 import { type Database, databases, isMySql } from '../support/databases.js';
 import { build, RELATIONS, rules, users, worlds } from './generate.js';
 import {
@@ -98,11 +99,6 @@ describe.each(databases)('on $name', (database) => {
         // TypeORM 0.3 cannot load a relation within one table by a query of its own.
         const isKnownFault = (error) =>
           /specified more than once|Not unique table|ambiguous column/.test(error.message);
-        const record = await hold(manager, root, id, way, step, change, hasKey).catch((error) => {
-          if (!isKnownFault(error)) throw error;
-        });
-        if (!record) return;
-
         // Rules that name what has changed come first.
         const chosen = [...rules.filter((rule) => names(rule, changed)), ...rules].slice(
           0,
@@ -120,8 +116,29 @@ describe.each(databases)('on $name', (database) => {
           return answers;
         };
 
-        const answers: (boolean | undefined)[] = [];
-        for (const rule of chosen) answers.push(await answerOf(rule, user, record));
+        const exact = chosen.map(
+          (rule) => !isAmbiguous({ variant, root, way, step, change, rule }),
+        );
+        const held = () =>
+          hold(manager, root, id, way, step, change, hasKey).catch((error) => {
+            if (!isKnownFault(error)) throw error;
+          });
+        // A second save may write something else.
+        let saved;
+        const { record, answers } = await runCase(
+          async () => {
+            const record = step === 'save' ? await (saved ??= held()) : await held();
+            const answers: (boolean | undefined)[] = [];
+            for (const rule of record ? chosen : [])
+              answers.push(await answerOf(rule, user, record));
+            return { record, answers };
+          },
+          (again, first) =>
+            first.answers.every(
+              (one, index) => !exact[index] || one === undefined || again.answers[index] !== !one,
+            ),
+        );
+        if (!record) return;
         const before = await listed();
         const isSaved = step !== 'load' && step !== 'save';
         record.id ??= id;
@@ -131,7 +148,7 @@ describe.each(databases)('on $name', (database) => {
         for (const [index, rule] of chosen.entries()) {
           const [answer, truth] = [answers[index], after[index]];
           if (answer === undefined) continue;
-          const isExact = !isAmbiguous({ variant, root, way, step, change, rule });
+          const isExact = exact[index];
           seen.checks++;
           seen.exact += Number(isExact);
           seen.yes += Number(answer);
