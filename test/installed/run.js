@@ -11,7 +11,7 @@ import * as managers from './managers.js';
 import { checkout, locked, readJson } from './project.js';
 import { runSuite } from './suite.js';
 import { NEW_11, NODE, OLDEST, SUITES, SWC_CLI } from './versions.js';
-import { once, onNode } from './workspace.js';
+import { aside, once, onNode } from './workspace.js';
 
 const [given, jestArgs = []] = split(process.argv.slice(2), '--');
 
@@ -92,8 +92,8 @@ if (unknown !== undefined) {
 }
 
 const summary = [];
-for (const [name, run] of Object.entries(RUNS)) {
-  if (given.length > 0 && !given.includes(name)) continue;
+
+async function attempt(name, run = RUNS[name]) {
   console.log(`\n--- ${name}`);
   const start = Date.now();
   let outcome = 'passed';
@@ -106,4 +106,13 @@ for (const [name, run] of Object.entries(RUNS)) {
   }
   summary.push(`${name.padEnd(14)} ${outcome} in ${Math.round((Date.now() - start) / 1000)} s`);
 }
+
+const names = Object.keys(RUNS).filter((name) => given.length === 0 || given.includes(name));
+const isSuite = (name) => Object.hasOwn(SUITES, name);
+// A suite keeps two cores busy, and the other runs one. So in a whole run the new apps go aside.
+const apart = given.length === 0 ? names.slice(names.indexOf('first-app-11')) : [];
+for (const name of names.filter(isSuite)) await attempt(name);
+const rejoin = apart.length > 0 && aside(import.meta.filename, apart);
+for (const name of names) if (!isSuite(name) && !apart.includes(name)) await attempt(name);
+if (rejoin) await attempt('new apps', rejoin);
 console.log(`\n${summary.join('\n')}`);
