@@ -71,7 +71,7 @@ function casesOf(database: Database): Record<string, Case> {
     price: [{ type: 'decimal', precision: 6, scale: 2 }, ['1', '10'], ['ten', Buffer.from('10')]],
     ratio: [{ type: 'double precision' }, ['1.5'], ['half']],
     single: [{ type: 'float' }, ['0'], []],
-    flag: [{ type: 'boolean' }, ['0', '1'], [true, false, 2, 'true']],
+    flag: [{ type: 'boolean' }, ['0', '1'], [true, false, 1, 2, 'true']],
     day: [{ type: 'date' }, ['2024-05-06'], ['2024-5-6', '2024-05-06 00:00:00']],
     // SQLite's own clock writes no fraction, and the others keep more of one than a Date does.
     moment: isSqlite
