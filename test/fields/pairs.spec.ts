@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { Body, Controller, Delete, Param, Post } from '@nestjs/common';
-import { Can, CanChange, Fields, ParamBinding, Policy, where } from 'nestjs-can';
+import { Can, CanChange, Fields, noneOf, ParamBinding, Policy, where } from 'nestjs-can';
 import {
   ChildEntity,
   Column,
@@ -10,6 +10,7 @@ import {
   JoinTable,
   ManyToMany,
   ManyToOne,
+  PrimaryColumn,
   PrimaryGeneratedColumn,
   TableInheritance,
 } from 'typeorm';
@@ -226,5 +227,103 @@ describe('field rules beside other features', () => {
     await expect(
       start({ entities, authorization: { policies: [DocPolicy, ClashingPolicy] } }),
     ).rejects.toThrow('ClashingPolicy.internal would answer in place of DocPolicy.internal');
+  });
+});
+
+describe('a record that a body has been merged into', () => {
+  const millis = { to: (time) => time && new Date(time), from: (date) => date?.getTime() };
+
+  @Entity()
+  class Member {
+    @PrimaryColumn('int') id;
+    @Column('int', { default: 0 }) rank;
+    @Column('boolean', { default: false, select: false }) isPublic;
+    @Column('varchar', { default: 'secret' }) phone;
+    @Column({ type: Date }) joinedAt;
+    @Column({ type: Date, nullable: true }) leftAt;
+    @Column({ type: Date, transformer: millis }) seenAt;
+    @ManyToOne(() => Member) boss;
+    @ManyToOne(() => Member) mentor;
+    @ManyToMany(() => Member) @JoinTable() friends;
+  }
+
+  @Entity()
+  class Guest {
+    @PrimaryColumn('int') id;
+    @Column('boolean') isListed = true;
+    @ManyToOne(() => Guest, { lazy: true }) host;
+  }
+
+  const judged: Member[] = [];
+  @Policy(Member)
+  class MemberPolicy {
+    view(_me, member) {
+      return judged.push(member) > 0;
+    }
+    @Fields('view', ['phone']) call() {
+      return where({ isPublic: true });
+    }
+  }
+
+  @Policy(Guest)
+  class GuestPolicy {
+    view() {
+      return noneOf(where({ isListed: false }));
+    }
+  }
+
+  let app: App;
+  beforeAll(async () => {
+    app = await start({
+      entities: [Member, Guest],
+      authorization: { policies: [MemberPolicy, GuestPolicy], redactResponses: false },
+      async seed({ manager }) {
+        const links = [{}, {}, { boss: { id: 4 } }, { boss: { id: 2 }, mentor: { id: 3 } }];
+        for (const [at, link] of links.entries())
+          await manager.insert(Member, { id: 4 - at, joinedAt: new Date(0), seenAt: 1, ...link });
+        await manager.createQueryBuilder().relation(Member, 'friends').of(1).add([3, 4]);
+        await manager.insert(Guest, [
+          { id: 1, isListed: true },
+          { id: 2, isListed: false },
+        ]);
+      },
+    });
+  });
+
+  const load = () =>
+    app.source.manager.findOneOrFail(Member, {
+      where: { id: 1 },
+      relations: { boss: { boss: true }, mentor: true, friends: true },
+    });
+  const redacted = (model: any, record: object, body: object): Promise<any> =>
+    app.gate.forUser(ann).redact(app.source.manager.merge<any>(model, record, body));
+
+  it.each<[string, object]>([
+    ['a number', { rank: 9 }],
+    ['dates', { joinedAt: new Date(), leftAt: new Date(), seenAt: Date.now() }],
+    ['its first relative', { boss: { id: 2, rank: 9 } }],
+    ['a later relative', { mentor: { id: 3, rank: 9 } }],
+    ["a relative's relative", { boss: { id: 2, boss: { id: 4, rank: 9 } } }],
+    ['one record of a list', { friends: [{ id: 4, rank: 9 }] }],
+    ['one more record for a list', { friends: [{ id: 2 }] }],
+  ])('is also judged as it was loaded, after a change to %s', async (_, body) => {
+    const stored = await load();
+    judged.length = 0;
+    await redacted(Member, await load(), body);
+    expect(judged).toContainEqual(stored);
+    expect(judged).toContainEqual(stored.boss);
+  });
+
+  it('unlocks no field by a column that was not loaded', async () => {
+    const { boss } = await redacted(Member, await load(), { boss: { id: 2, isPublic: true } });
+    expect([boss.id, boss.phone]).toEqual([2, undefined]);
+  });
+
+  it("does not show a relative by its class's initial values", async () => {
+    const hostOf = async (id: number) => {
+      const guest = await app.source.manager.findOneByOrFail(Guest, { id: 1 });
+      return (await (await redacted(Guest, guest, { __host__: { id } })).host)?.id;
+    };
+    expect([await hostOf(1), await hostOf(2)]).toEqual([1, undefined]);
   });
 });

@@ -55,9 +55,10 @@ function withColumns(cloner: Cloner, record: object, origin: Provenance): object
   const { fields, relations } = cloner.shape;
   let loaded: object | undefined;
   for (const path of origin.changesIn(record)) {
-    const before = origin.before(path);
     const field = fields.get(path);
-    if (!field || before === undefined || relations.has(path)) continue;
+    if (!field || relations.has(path)) continue;
+    // A column that was not loaded becomes absent again, so that its row answers for it.
+    const before = origin.before(path);
     const isDate =
       typeof before === 'number' &&
       (field.kind === 'instant' || field.kind === 'date') &&
