@@ -242,3 +242,15 @@ export async function depot() {
       app.source.manager.findOneOrFail<any>(model, { where: { id }, relations, withDeleted: true }),
   };
 }
+
+export type Verdict = 'allowed' | 400 | string[];
+
+/** `'allowed'`, 400, or the fields of a 403. */
+export const verdictOf = (check: Promise<void>): Promise<Verdict> =>
+  check.then(
+    () => 'allowed',
+    (error) => {
+      if (error.status !== 400 && error.status !== 403) throw error;
+      return error.status === 400 ? 400 : (error.fields ?? []);
+    },
+  );

@@ -1,20 +1,9 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { Policy, where } from 'nestjs-can';
 import { gates } from '../support/gate.js';
-import { Crate, depot, Label, Maker } from './depot.js';
+import { Crate, depot, Label, Maker, type Verdict, verdictOf } from './depot.js';
 
 type Depot = Awaited<ReturnType<typeof depot>>;
-type Verdict = 'allowed' | 400 | string[];
-
-/** `'allowed'`, 400, or the fields of a 403. */
-const verdictOf = (check: Promise<void>): Promise<Verdict> =>
-  check.then(
-    () => 'allowed',
-    (error) => {
-      if (error.status !== 400 && error.status !== 403) throw error;
-      return error.status === 400 ? 400 : (error.fields ?? []);
-    },
-  );
 
 interface Options {
   id?: number;

@@ -60,10 +60,11 @@ export function fits(given: unknown, field: Field): boolean {
     return (
       field.type !== 'jsonb' || !/(?<!\\)(\\\\)*\\u(0000|d[89a-f])/.test(JSON.stringify(value))
     );
+  // These are stored joined by commas, so an item with one would come back as two.
   if (column.type === 'simple-array' || column.type === 'set')
     return (
       Array.isArray(value) &&
-      value.every((item) => isParameter(item) && !String(item).includes('\0'))
+      value.every((item) => isParameter(item) && !/[\0,]/.test(String(item)))
     );
   if (!column.isArray) return fitsOne(value, field);
   const item = {
