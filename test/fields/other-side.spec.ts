@@ -33,8 +33,8 @@ class WriterPolicy {
 
 @Policy(Letter)
 class LetterPolicy {
-  view() {
-    return true;
+  view(me) {
+    return !me.isOutsider;
   }
   @Fields<Letter>('view', ['author'])
   viewAuthor() {
@@ -74,6 +74,20 @@ describe.each(databases)('a relation on $name', (database) => {
     expect(idsOf((await gate().redact(writer)).letters)).toEqual([1]);
     expect(await found(Writer, { letters: { id: 1 } })).toEqual([1]);
     expect(await found(Writer, { letters: { id: 2 } })).toEqual([]);
+  });
+
+  it('that is guarded does not show from the side of a record that may not be viewed', async () => {
+    const outsider: any = app.gate.forUser({ isOutsider: true });
+    const conditions = await outsider.where('view', Writer, { letters: { id: 1 } });
+    expect(await app.source.manager.findBy(Writer, conditions)).toEqual([]);
+  });
+
+  it('in a filter reaches no more rows in a write where fields are guarded', async () => {
+    const filter = { id: 1, reader: true };
+    expect(await found(Letter, filter)).toEqual([1]);
+    const conditions = await gate().where('view', Letter, filter);
+    const { affected } = await app.source.manager.update(Letter, conditions, { isSigned: true });
+    expect(affected).toBe(0);
   });
 
   it.each([

@@ -117,6 +117,7 @@ class Reference {
     const { outline, stored, parent } = row.job;
     const names: string[] = [];
     let isShared = false;
+    let isFaulty = false;
     const before = this.storedKey();
     const key = relation.joinColumns.map((column, at): unknown => {
       const field = outline.shape.fieldOf(column);
@@ -137,6 +138,7 @@ class Reference {
         row.fault(column.propertyPath, 'holds a key of the wrong type.');
       if (fits(value, field))
         return value === null ? null : fromDatabase(far[at]!, toDatabase(column, value));
+      isFaulty = true;
       row.changed.add(column.propertyPath);
       row.fault(
         column.propertyPath,
@@ -148,7 +150,7 @@ class Reference {
     if (!key.includes(undefined))
       return this.point(names.length > 0 ? names : [this.path], key, undefined);
     // Nothing says which row the rest of a composite key would name.
-    if (!names.some((name) => row.changed.has(name))) row.refuse(names[0] ?? this.path);
+    if (!isFaulty) row.refuse(names[0] ?? this.path);
   }
 
   /** Drafts one key that the foreign key may get. */
