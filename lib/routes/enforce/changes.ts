@@ -3,7 +3,7 @@ import type { Asker } from '../../calls/ambient.js';
 import { authorizeChanges } from '../../gate/fields/changes.js';
 import type { FieldRules } from '../../gate/fields/field-rules.js';
 import { RECORD_ABILITIES } from '../../gate/rules/subjects.js';
-import { hasFields } from '../../support/data.js';
+import { gettersOf, hasFields } from '../../support/data.js';
 import type { CanChangeOptions } from '../declare/can-change.pipe.js';
 import type { PlannedChange } from '../plan/plan-changes.js';
 import { argumentsOf } from './run-check.js';
@@ -90,5 +90,20 @@ function together(bodies: readonly unknown[]): readonly unknown[] {
     .flatMap((body) => Object.entries(body))
     .filter(([, value]) => value !== undefined);
   const all = Object.fromEntries(entries);
-  return entries.every(([key, value]) => all[key] === value) ? [all] : [all, ...given];
+  let isClear = entries.every(([key, value]) => all[key] === value);
+  // TypeORM reads an inherited property too, if it is a field. So none is listed, or read here.
+  for (const body of given) {
+    for (const key of inheritedBy(body)) {
+      if (Object.hasOwn(all, key)) isClear = false;
+      else Object.defineProperty(all, key, { get: () => body[key] });
+    }
+  }
+  return isClear ? [all] : [all, ...given];
+}
+
+/** The names under which a body may have a value that `Object.entries` does not give. */
+function inheritedBy(body: object): string[] {
+  const names = new Set(gettersOf(body).keys());
+  for (const name in body) names.add(name);
+  return [...names].filter((name) => !Object.prototype.propertyIsEnumerable.call(body, name));
 }
