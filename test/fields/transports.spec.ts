@@ -271,7 +271,8 @@ const TYPES = `
   type User { id: Int!, name: String!, email: String, role: Role, posts: [Post!]! }
   type Post { title: String!, author: User }
   input UserInput { id: Int!, name: String, roleId: Int }
-  type Query { post: Post }
+  type Author { posts: [Post!]! }
+  type Query { post: Post, merged: Author }
   type Mutation { updateUser(input: UserInput!): Boolean, setRole(id: Int!, roleId: Int): Boolean }
   type Subscription { posted: Post }
 `;
@@ -282,6 +283,11 @@ class Graph {
 
   @Query() post() {
     return bobsPost(this.db);
+  }
+  @Query() async merged() {
+    const { manager } = this.db;
+    const claim = { id: 3, tenantId: 1, authorId: 1, published: true, title: 'claimed' };
+    return manager.merge(User, await manager.findOneByOrFail(User, { id: 1 }), { posts: [claim] });
   }
   @Subscription() async *posted() {
     yield { posted: await bobsPost(this.db) };
@@ -397,6 +403,11 @@ describe('fields beyond HTTP', () => {
       role: { name: 'author' },
       posts: [{ title: 'by bob' }, { title: 'draft' }],
     });
+  });
+
+  it("gives resolvers no record that is viewable only by a client's values", async () => {
+    const query = '{ merged { posts { title } } }';
+    expect(await ask(app, as('ann'), query)).toEqual({ merged: { posts: [] } });
   });
 
   it('redacts each event of a subscription', async () => {
