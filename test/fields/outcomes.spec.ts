@@ -257,7 +257,7 @@ const to = (id: unknown) => ({ id });
 const all = (...ids: unknown[]) => ids.map(to);
 const NOON = new Date('2020-01-02T12:00:00Z');
 
-/** Box 4, tag 3 and the cell 2a are in another zone. */
+/** Box 4, item 7, tag 3 and the cell 2a are in another zone. */
 async function seed({ manager }: DataSource) {
   const insert = async (model: any, ...rows: object[]) => {
     for (const row of rows) await manager.insert(model, { name: 'old', ...row });
@@ -282,6 +282,7 @@ async function seed({ manager }: DataSource) {
     { id: 4, capOf: to(1) },
     to(5),
     { id: 6, full: to(1) },
+    { id: 7, zone: 2 },
   );
   await insert(Stamp, { boxId: 1 });
   await insert(Tag, to(1), to(2), { id: 3, zone: 2 });
@@ -289,7 +290,7 @@ async function seed({ manager }: DataSource) {
   await insert(Line, ...all(1, 2, 3));
   await insert(
     Cell,
-    ...['a', 'b', 'null'].map((place) => ({ id: 1, place })),
+    ...['a', 'b', 'null', 'true'].map((place) => ({ id: 1, place })),
     { id: 2, place: 'a', zone: 2 },
     { id: 3, place: 'a' },
   );
@@ -377,6 +378,7 @@ const FORBIDDEN: [string, object, Rules, string[], Given?][] = [
   ['a keyless change to a loaded one-to-one', { cap: x }, { update: false }, ['cap'], loaded('cap')],
   ['the changed one-to-one', { cap: x }, { end: (box) => box.cap.name !== 'x' }, [], loaded('cap')],
   ['a many-to-many link to another zone', { tags: all(1, 3) }, zone, ['tags']],
+  ['the same with no other side', { items: all(7) }, zone, ['items'], { model: Tag }],
   ['a new link that only its other side names', { tags: all(1, 2) }, { boxes: false }, ['tags']],
   ['the end of such a link', { tags: [] }, { boxes: false }, ['tags']],
 
@@ -387,6 +389,7 @@ const FORBIDDEN: [string, object, Rules, string[], Given?][] = [
   ['one column of a guarded relation', { place: 'b' }, { cell: false }, ['place'], peg],
   ['a relation that shares a column with an open one', { cell: { id: 1, place: 'b' } }, { allButLine: false }, ['cell'], peg],
   ["the text 'null' in place of null", { place: 'null' }, { anyField: false }, ['place'], { ...peg, where: to(2) }],
+  ["the text 'true' in place of null", { place: 'true' }, { anyField: false }, ['place'], { ...peg, where: to(2) }],
   ['a key that is transformed to the stored one', { codeId: 1 }, { anyField: false }, ['codeId'], peg],
   ['a key that only its other end transforms', { codeId: 1 }, { end: ({ codeId }) => codeId !== 1 }, [], peg],
 
@@ -463,7 +466,7 @@ describe('what saving a body would do', () => {
       },
       seed,
     });
-    app.gate.restrict([Box, Tag, Cell], (): any => ask('zone'));
+    app.gate.restrict([Box, Item, Tag, Cell], (): any => ask('zone'));
   });
 
   const gate = (): any => app.gate.forUser({ id: 1 });
