@@ -2,6 +2,7 @@ import assert from 'node:assert';
 import { readFileSync, writeSync } from 'node:fs';
 import { relative } from 'node:path';
 import { TestEnvironment } from 'jest-environment-node';
+import runtime from 'jest-runtime';
 import { hunt } from './hunt.js';
 import { digest, Journal } from './journal.js';
 import { blocksOf, passes, renew, replay, rerun } from './rerun.js';
@@ -27,6 +28,9 @@ const isWanted = Set.prototype.has.bind(new Set(wanted));
 
 /** Tells `watch.js` what is going on. It must not wait for the event loop, which a mutant may block. */
 const tell = (message) => writeSync(3, `${JSON.stringify(message)}\n`);
+
+// Tests are repeated between tests, where jest would refuse an import().
+runtime.default.prototype.leaveTestCode = () => {};
 
 // What a mutant has left running may fail after its spec, when jest no longer listens.
 process.on('unhandledRejection', () => {});
