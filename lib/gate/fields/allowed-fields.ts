@@ -1,5 +1,6 @@
 import type { Asker } from '../../calls/ambient.js';
 import { implies } from '../../conditions/implies.js';
+import { canonical, type Model } from '../../conditions/model.js';
 import { EVERYTHING, NOTHING, type Predicate } from '../../conditions/predicate.js';
 import type { StoredTable } from '../../conditions/store.js';
 import { isUndecidable } from '../../conditions/undecidable.js';
@@ -79,6 +80,17 @@ export function alone(table: StoredTable): StoredTable {
   return own;
 }
 
+/** A subclass that is no entity has its parent's columns, but its own policy and restrictions. */
+function tableAs(model: Model, table: StoredTable): StoredTable {
+  if (typeof model !== 'function' || model === canonical(table.model)) return table;
+  const own: StoredTable = Object.assign(Object.create(table) as StoredTable, {
+    model,
+    family: () => [own],
+    adopt() {},
+  });
+  return own;
+}
+
 async function verdictOn(
   fields: FieldRules,
   asker: Asker,
@@ -109,7 +121,9 @@ async function verdictOnClass(
   coverage: Coverage,
 ): Promise<Verdict> {
   const { model, outline } = coverage;
-  const table = outline?.table ?? tableOfClass(model, fields.outlines.plain);
+  const table = outline
+    ? tableAs(model, outline.table)
+    : tableOfClass(model, fields.outlines.plain);
   // A rule that reads the record may say anything of the next one.
   const rowsOf = (name: string, member: StoredTable, otherwise: Predicate): Promise<Predicate> =>
     rowsOfClass(fields, asker, name, member).catch((error: unknown) => {

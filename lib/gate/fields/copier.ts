@@ -54,11 +54,8 @@ export class Copier {
     if (node.mask?.hidesAll && isRelated) return GONE;
     if (node.copy !== undefined) return node.copy;
 
-    const { object, kind, expected } = node;
-    if (kind === 'deferred')
-      return (node.copy = redactLater(object, (next) =>
-        this.setting.later(next, { isRelated, expected }),
-      ));
+    const { object, kind } = node;
+    if (kind === 'deferred') return (node.copy = this.later(node, { isRelated }));
     // Such as a Decimal or a URL, which a copy might break.
     if (kind === 'instance' && !node.leadsToRecord) return object;
     this.unfilled.push(node);
@@ -71,6 +68,10 @@ export class Copier {
       kind === 'list' ? [] : kind === 'set' ? new Set() : new Map(),
       prototype,
     ));
+  }
+
+  private later({ object, expected }: Node, place: Place): unknown {
+    return redactLater(object, (next) => this.setting.later(next, { ...place, expected }));
   }
 
   private fillOther(
@@ -115,11 +116,8 @@ export class Copier {
       let value = values[at];
       // An arrow function would still read the original.
       if (fates[at] === 'hidden' || (typeof value === 'function' && mask.hidesAny)) continue;
-      if (typeof value === 'object')
-        value =
-          fates[at] === 'split'
-            ? this.field(value, key, mask)
-            : this.relatives(value, inverseOf(key, mask));
+      if (fates[at] === 'split') value = this.field(value, key, mask);
+      else if (typeof value === 'object') value = this.relatives(value, inverseOf(key, mask));
       if (key === '__proto__' || (getters.size > 0 && getters.has(key))) define(copy, key, value);
       else copy[key] = value;
     }
@@ -131,8 +129,9 @@ export class Copier {
 
   /** An embedded object may be hidden in part. */
   private field(node: unknown, path: string, mask: Mask): unknown {
-    if (!(node instanceof Node) || mask.fateOf(path) !== 'split')
-      return this.relatives(node, inverseOf(path, mask));
+    if (mask.fateOf(path) !== 'split') return this.relatives(node, inverseOf(path, mask));
+    // Text or bytes in its place have no parts, and may hold the hidden one.
+    if (!(node instanceof Node)) return node === undefined ? undefined : null;
     if (node.kind === 'list')
       return node.items.map((item) =>
         item instanceof Node && item.kind !== 'list' ? this.field(item, path, mask) : null,
@@ -155,6 +154,7 @@ export class Copier {
   /** A record that hides its link to the holder is not shown under it: that would tell the same. */
   private relatives(node: unknown, inverse: string | undefined): unknown {
     if (inverse === undefined || !(node instanceof Node)) return this.one(node, true);
+    if (node.kind === 'deferred') return this.later(node, { isRelated: true, inverse });
     const isShown = (one: unknown): boolean => !(one instanceof Node && one.mask?.hides(inverse));
     if (!node.items.every(isShown))
       return node.items.filter(isShown).map((item) => this.one(item, true));

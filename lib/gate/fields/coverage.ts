@@ -34,22 +34,22 @@ export class Coverage {
 
   /** Whether a rule covers a field, or any part of it. */
   touches(rule: FieldRule, path: string): boolean {
-    return (
-      this.covers(rule, path) || (!rule.isExcept && rule.names.some((name) => isWithin(name, path)))
-    );
+    return this.covers(rule, path) || (!rule.isExcept && this.leadsTo(path, rule.names));
   }
 
   /** Whether a rule covers a field with all its parts. */
   hidesWhole(rule: FieldRule, path: string): boolean {
-    return (
-      this.covers(rule, path) && !(rule.isExcept && rule.names.some((name) => isWithin(name, path)))
-    );
+    return this.covers(rule, path) && !(rule.isExcept && this.leadsTo(path, rule.names));
   }
 
   /** Whether it is an embedded object, whose parts are fields of their own. */
   isHolder(path: string): boolean {
-    if (this.outline) return this.outline.properties.get(path)?.is === 'holder';
-    return this.named.some((name) => name.startsWith(`${path}.`));
+    const { outline, named } = this;
+    return this.spellingsOf(path).some((one) =>
+      outline
+        ? outline.properties.get(one)?.is === 'holder'
+        : named.some((name) => name.startsWith(`${one}.`)),
+    );
   }
 
   has(path: string): boolean {
@@ -91,14 +91,20 @@ export class Coverage {
   }
 
   private namesOf(path: string): readonly string[] {
-    // `_email` is where the accessor `email` keeps its value.
-    if (
-      path.startsWith('_') &&
-      this.getters.has(path.slice(1)) &&
-      !this.outline?.properties.has(path)
-    )
-      return [path, ...this.namesOf(path.slice(1))];
-    return this.outline?.properties.get(path)?.names ?? [path];
+    return this.spellingsOf(path).flatMap((one) => this.outline?.properties.get(one)?.names ?? one);
+  }
+
+  /** Whether a path is one of some names, or holds one. */
+  private leadsTo(path: string, names: readonly string[]): boolean {
+    return this.spellingsOf(path).some((one) => names.some((name) => isWithin(name, one)));
+  }
+
+  /** `_address` is where the accessor `address` keeps its value, with all its parts. */
+  private spellingsOf(path: string): readonly string[] {
+    if (!path.startsWith('_')) return [path];
+    const head = path.split('.')[0]!;
+    const isKept = this.getters.has(head.slice(1)) && !this.outline?.properties.has(head);
+    return isKept ? [path, ...this.spellingsOf(path.slice(1))] : [path];
   }
 
   private pathsIn(holder: unknown, prefix: string): string[] {
