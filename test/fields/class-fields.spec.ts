@@ -73,6 +73,18 @@ describe('gate.fields for a class', () => {
     expect(await hasStatus(view, status)).toBe(false);
   });
 
+  it('fails if the ability does', async () => {
+    rules = {
+      get view() {
+        throw new Error('Out of order');
+      },
+      status: true,
+    };
+    await expect(app.gate.forUser({ id: 1 }).fields('view', Folder)).rejects.toThrow(
+      'Out of order',
+    );
+  });
+
   it.each<[string, unknown, unknown]>([
     ['one of the parts', allOf(mine, home), mine],
     ['both parts', allOf(mine, home), allOf(home, mine)],

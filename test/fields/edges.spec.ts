@@ -79,9 +79,22 @@ describe('changes to a model that is no entity', () => {
     [{ prototype: {} }, 400],
     [{ shuffle: 1 }, 400],
     [{ owner() {} }, 400],
+    [[[{ place: { street: 'B' } }]], 400],
+    [{ owner: JSON.parse('{"__proto__":{"id":2}}') }, 400],
     [Promise.resolve({}), 'The changes are a promise. Await them first.'],
   ])('answers %j with %j', async (changes, expected) => {
     expect(await update(changes)).toEqual(expected);
+  });
+
+  it('refuses a body that is too deep or too large', async () => {
+    const deep = JSON.parse(`${'{"a":'.repeat(33)}1${'}'.repeat(33)}`);
+    expect([await update(deep), await update({ a: Array(100_001).fill(0) })]).toEqual([400, 413]);
+  });
+
+  it.each([true, 0, ''])('refuses %j for the ability after', async (after) => {
+    await expect(gate.authorizeChanges('update', new Card(), {}, { after })).rejects.toThrow(
+      "after must be an ability's name, or false",
+    );
   });
 
   it('is an error for a schema that no data source has', async () => {

@@ -121,6 +121,43 @@ describe('what a user may not view', () => {
   });
 });
 
+describe('a change that reaches another record', () => {
+  let t: Depot;
+  beforeAll(async () => void (t = await depot()));
+
+  it("needs that record's own ability, beside a link that needs only its restrictions", async () => {
+    const body = { maker: { id: 2 }, packer: { id: 2, name: 'x' } };
+    await expect(
+      t.gate.authorizeChanges('update', await t.load(Crate, 1), body, { after: false }),
+    ).rejects.toMatchObject({ fields: ['packer'] });
+  });
+
+  it('is refused wherever it stands among changes that are allowed', async () => {
+    const crate = await t.load(Crate, 1);
+    const [own, theirs] = [1, 2].map((id) => ({ id, name: 'x' }));
+    for (const parts of [
+      [own, theirs],
+      [theirs, own],
+    ])
+      await expect(t.gate.authorizeChanges('update', crate, { parts })).rejects.toMatchObject({
+        fields: ['parts'],
+      });
+  });
+
+  it.each<[string, any, object, string[]?]>([
+    ['delete, for a list without it', Crate, { bolts: [] }, ['bolts']],
+    ['delete, for a soft delete', Crate, { packer: { id: 1, deletedAt: new Date() } }, ['packer']],
+    ['create, for the subclass that the body names', Tool, { kind: 'Saw' }, undefined],
+  ])('is refused, whatever a hook says, if its policy lacks %s', async (_, model, body, fields) => {
+    const [ability, subject] =
+      model === Tool ? ['create', Tool] : ['update', await t.load(model, 1)];
+    const remove = t.app.gate.before(() => true);
+    const error = await t.gate.authorizeChanges(ability, subject, body).catch((error) => error);
+    remove();
+    expect([error?.status, error?.fields]).toEqual([403, fields]);
+  });
+});
+
 describe('the first use of an entity', () => {
   it('hides a relation under each of its names, and from its other side', async () => {
     const t = await depot();

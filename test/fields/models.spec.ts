@@ -402,6 +402,44 @@ describe.each(databases)('field rules on $name', (database) => {
   });
 });
 
+describe('a record that is hidden in part or whole', () => {
+  let app: App;
+  beforeAll(async () => {
+    app = await start({
+      entities,
+      seed,
+      authorization: { policies, redactResponses: false, strict: true },
+    });
+  });
+  const gateOf = (id: number): any => app.gate.forUser({ id });
+  const person = (id: number) => app.source.manager.findOneByOrFail(Person, { id });
+
+  it('has what its lazy relations load redacted', async () => {
+    const copy = await gateOf(9).redact(await person(1));
+    expect([copy.phone, copy.boss]).toEqual([undefined, undefined]);
+    expect(json(await copy.peers)).toEqual([{ id: 2, kind: 'Doctor' }]);
+  });
+
+  it('is an error under strict, if nothing has written it', async () => {
+    await expect(gateOf(1).redact(await person(3))).rejects.toThrow('may not view');
+  });
+
+  it('confirms no guess at a field whose own rule would show it', async () => {
+    const guess = gateOf(3).authorizeChanges('update', await person(3), { pin: 0 });
+    expect(await outcome(guess)).toEqual(['pin']);
+  });
+
+  it('has the same fields when it is named after its class, or a parent policy', async () => {
+    expect(await gateOf(3).fields('view', Person, await person(3))).toEqual([]);
+    const fields = await gateOf(2).fields('view', PersonPolicy, await person(2));
+    expect([fields.includes('phone'), fields.includes('licence')]).toEqual([true, false]);
+  });
+
+  it('is not opened by the values that it may be made from', async () => {
+    expect(await gateOf(1).fields('create', Memo, { id: 1 })).toEqual(['id', 'text']);
+  });
+});
+
 it('keeps field rules in a database that only getManager knows, and checks their names there', async () => {
   const source = await new DataSource({ type: 'sqljs', entities, synchronize: true }).initialize();
   const app = await start({

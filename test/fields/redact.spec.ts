@@ -157,6 +157,13 @@ describe('gate.redact', () => {
     expect(seen.map((one) => one === bobs.author)).toEqual(Array(5).fill(true));
   });
 
+  it('judges a changed record as it was loaded too, alone or behind a copy', async () => {
+    const draft = await app.source.manager.findOneByOrFail(Post, { id: 3 });
+    const copy = await app.gate.forUser(bob).redact(draft);
+    draft.authorId = ann.id;
+    for (const post of [draft, copy]) expect(Object.keys(await redact(post))).toEqual([]);
+  });
+
   it('knows a plain object under a relation by that relation', async () => {
     const post = Object.assign(await app.source.manager.findOneByOrFail(Post, { id: 2 }), {
       author: Object.assign({}, bobs.author, { posts: undefined }),
@@ -259,6 +266,16 @@ describe('gate.redact', () => {
       );
       const ofAdmin = await app.gate.forUser(admin).fields('create', Post);
       expect([ofAdmin.includes('featured'), ofAdmin.includes('id')]).toEqual([true, false]);
+    });
+
+    it('lists no primary key for update, even where no rule covers it', async () => {
+      expect(await app.gate.forUser(admin).fields('update', await user(1))).not.toContain('id');
+    });
+
+    it("takes only an ability's name", async () => {
+      await expect(app.gate.forUser(ann).fields(['view'] as any, User)).rejects.toThrow(
+        "gate.fields() takes an ability's name first",
+      );
     });
 
     it('refuses what is neither a record nor a class', async () => {

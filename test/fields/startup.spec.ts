@@ -26,7 +26,8 @@ import {
   recordOf,
   where,
 } from 'nestjs-can';
-import { Column, Entity, PrimaryColumn } from 'typeorm';
+import { concatMap } from 'rxjs';
+import { Column, DataSource, Entity, ManyToOne, PrimaryColumn } from 'typeorm';
 import { type Setup, start } from '../support/app.js';
 import { expectDoubt } from '../support/doubts.js';
 
@@ -164,6 +165,41 @@ describe('a body', () => {
     await app.as({ id: 2 }).patch('/1').send({ role: 'x' }).expect(403);
   });
 
+  it("is judged with the check's further arguments, but only by the check's own ability", async () => {
+    @Policy(Account)
+    class RolePolicy {
+      create(_me, draft?: Account, isForced = false) {
+        return !!isForced || draft?.role !== 'admin';
+      }
+      update(_me, { role }: Account, barred: string) {
+        return role !== barred;
+      }
+      archive(_me, { role }: Account, isForced = false) {
+        return !!isForced || role !== 'owner';
+      }
+    }
+    const barred = fromRequest(() => 'admin');
+    @Controller()
+    class Accounts {
+      @Post() @Can('create', Account) create(
+        @Body(CanChange.with({ after: 'create' })) _dto: object,
+      ) {}
+      @Patch(':id') @Can('update', account, barred) update(@Body(CanChange) _dto: object) {}
+      @Patch(':id/old') @Can('update', account, barred) archive(
+        @Body(CanChange.with({ after: 'archive' })) _dto: object,
+      ) {}
+    }
+    const app = await start(setupOf(RolePolicy, { controllers: [Accounts] }));
+    await app.source.manager.insert(Account, { id: 1, email: 'a', role: 'b', settings: {} });
+    const client = app.as({ id: 1 });
+    await client.post('/').send({ id: 2, role: 'c' }).expect(201);
+    await client.post('/').send({ id: 2, role: 'admin' }).expect(403);
+    await client.patch('/1').send({ role: 'owner' }).expect(200);
+    await client.patch('/1').send({ role: 'admin' }).expect(403);
+    await client.patch('/1/old').send({ role: 'c' }).expect(200);
+    await client.patch('/1/old').send({ role: 'owner' }).expect(403);
+  });
+
   it('is not compared with a plain object that may be the body itself', async () => {
     @Controller()
     class Accounts {
@@ -278,6 +314,71 @@ describe('redactResponses', () => {
         .expect('x-cache', cache);
       await app.as({ id: 2 }).get('/').expect(200, { id: 1 });
     }
+  });
+
+  it('redacts the records of a web stream', async () => {
+    class First {
+      intercept(_context, next) {
+        const first = async (stream: ReadableStream) => (await stream.getReader().read()).value;
+        return next.handle().pipe(concatMap(first));
+      }
+    }
+    @Controller()
+    class Accounts {
+      @Get() @UseInterceptors(First) show() {
+        const record = Object.assign(new Account(), { id: 1, email: 'secret' });
+        return new ReadableStream({ start: (stream) => stream.enqueue(record) });
+      }
+    }
+    const app = await reading({ controllers: [Accounts] });
+    await app.as({ id: 2 }).get('/').expect(200, { id: 1 });
+  });
+
+  it("gives GraphQL no record that passes only by a client's values", async () => {
+    @Entity()
+    class Topic {
+      @PrimaryColumn('int') id;
+      @Column('boolean') isOpen;
+      @ManyToOne(() => Topic) next;
+    }
+    @Policy(Topic)
+    class TopicPolicy {
+      view() {
+        return where({ isOpen: true });
+      }
+    }
+    @Resolver()
+    class Topics {
+      constructor(private readonly source: DataSource) {}
+      @Query('topics') async topics() {
+        const { manager } = this.source;
+        const merged = async (id: number) =>
+          manager.merge(Topic, await manager.findOneByOrFail(Topic, { id: 1 }), {
+            next: { id, isOpen: true },
+          });
+        return [await merged(2), await merged(3)];
+      }
+    }
+    const graphql = GraphQLModule.forRoot<any>({
+      driver: ApolloDriver,
+      typeDefs: 'type Topic { id: Int, next: Topic } type Query { topics: [Topic] }',
+      playground: false,
+    });
+    const app = await start({
+      entities: [Topic],
+      imports: [graphql],
+      providers: [Topics],
+      authenticate: false,
+      authorization: { policies: [TopicPolicy], redactResponses: true, getUser: () => ({ id: 1 }) },
+      seed: ({ manager }) =>
+        manager.insert(
+          Topic,
+          [1, 2, 3].map((id) => ({ id, isOpen: id < 3 })),
+        ),
+    });
+    const query = '{ topics { next { id } } }';
+    const { body } = await app.as(null).post('/graphql').send({ query });
+    expect(body).toEqual({ data: { topics: [{ next: { id: 2 } }, { next: null }] } });
   });
 
   it('leaves responses alone when false, also after another app has set it', async () => {

@@ -68,6 +68,13 @@ describe('field rules', () => {
     expect(await app.gate.forUser(ann).explain('viewContact', ann)).not.toHaveProperty('fields');
   });
 
+  it('allow nothing in explain where the ability denies', async () => {
+    const explained = async () => (await app.gate.forUser(admin).explain('update', ann)).fields;
+    expect(await explained()).toMatchObject([{ allowed: true }]);
+    const remove = app.gate.before((_me, ability) => (ability === 'update' ? false : null));
+    expect(await explained().finally(remove)).toMatchObject([{ allowed: false }]);
+  });
+
   it('get a row each in permissionTable', async () => {
     const table = await permissionTable(app.gate, {
       users: { ann, bob, admin },
