@@ -42,20 +42,27 @@ export async function ask(questions: readonly PosedRow[]): Promise<boolean[]> {
     const unsaved = new Set<number>();
     errands = [];
     for (const branches of queries) {
-      const find = await select(branches);
-      for (const [at, branch] of branches.entries())
-        for (const errand of branch) {
-          const row = find(at, errand);
+      const selection = await select(branches);
+      for (const [at, branch] of branches.entries()) {
+        const rows = branch.map((errand) => selection.find(at, errand));
+        const isApart = rows.every((row) => !row);
+        for (const [place, errand] of branch.entries()) {
+          const row = rows[place];
           const { index, inquiry, given } = errand;
           const differing = row ? differences(errand, row) : [];
           if (differing.length > 0)
             errands.push(errandOf(questions[index]!, index, inquiry, [...given, ...differing]));
-          else if (!row && inquiry.isUnknown) unsaved.add(index);
+          else if (!row && inquiry.isUnknown && !selection.hasRows(at)) unsaved.add(index);
+          // A database takes '01' for 1, and may take 'ANN' for 'ann'. Such a key is not unsaved, so
+          // it is asked without those that have their rows, then alone, and denied if it finds one.
+          else if (!row && inquiry.isUnknown && branch.length > 1)
+            errands.push({ ...errand, isApart });
           // The locked row is newer than the snapshot.
           else if (!row && inquiry.isCurrent && errand.key)
             errands.push(errandOf(questions[index]!, index, { ...inquiry, isMoved: true }, given));
           else if (!row?.holds) answers[index] = false;
         }
+      }
     }
     for (const index of unsaved) open(index, await questions[index]!.asUnsaved!());
   }

@@ -20,6 +20,8 @@ export interface RowLookup {
   readonly selected: readonly Field[];
   /** Whether a missing row means the same as one that fails. */
   readonly mustExist: boolean;
+  /** Whether it needs a branch of its own, so that any row found there is found by its key. */
+  readonly isApart?: boolean;
 }
 
 /** Lookups that share their predicate, and so one SELECT of a union. */
@@ -85,7 +87,7 @@ function intoBranches<T extends RowLookup>(lookups: readonly T[]): Sized<T>[] {
   const signatures = new Signatures();
   for (const lookup of lookups) {
     const { entity, manager, asked, key } = lookup;
-    if (!key || !isPredicate(asked)) {
+    if (!key || lookup.isApart || !isPredicate(asked)) {
       branches.push(branchOf(lookup));
       continue;
     }

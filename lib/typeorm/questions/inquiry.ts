@@ -28,6 +28,8 @@ export interface HeldRow {
   readonly key: readonly unknown[] | undefined;
   /** Whether it is inserted if there is no such row, and so takes the columns' defaults. */
   readonly mayBeNew: boolean;
+  /** Whether a cascade inserts it if there is no such row. What it then holds is not known. */
+  readonly mayCascade?: boolean;
   readonly cells: readonly Cell[];
   /** Whether it also stands in its table for the relations that lead back there. */
   readonly isMetAgain: boolean;
@@ -149,7 +151,8 @@ function heldRow({ through, subject, where }: AboutRow, asked: Asked): HeldRow {
     parts.push({ is: 'column', field, test: { op: '=', value: metadata.discriminatorValue } });
   }
   const key = isNew ? undefined : primaryKeyOf(shape, row.record);
-  return { ...base, key, mayBeNew: isNew, cells, where: { is: 'all', parts } };
+  const mayCascade = key !== undefined && !row.origin && relation.isCascadeInsert;
+  return { ...base, key, mayBeNew: isNew, mayCascade, cells, where: { is: 'all', parts } };
 }
 
 /** The columns of a row itself that the database will read. */

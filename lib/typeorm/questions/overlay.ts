@@ -49,7 +49,11 @@ export class Overlay extends Sql {
     const rows = { tables: [from], conditions: [], count: 1, held: alias };
     const condition = this.write(held.where, alias, rows, isNegated);
     this.replaced = outer;
-    return `EXISTS (SELECT 1 FROM ${from} WHERE ${condition})`;
+    const ways = [condition];
+    // Nor does a row that is yet to be inserted grant by its absence.
+    if (isNegated && held.mayCascade)
+      ways.push(`${this.column(alias, held.shape.metadata.primaryColumns[0]!)} IS NULL`);
+    return `EXISTS (SELECT 1 FROM ${from} WHERE ${group('OR', ways)})`;
   }
 
   /** Absent if the database could not store the row at all. */

@@ -13,6 +13,12 @@ export interface Found {
   valueOf(field: Field): unknown;
 }
 
+/** What one query has given, by the place of a branch. */
+export interface Selection {
+  find(branch: number, lookup: RowLookup): Found | undefined;
+  hasRows(branch: number): boolean;
+}
+
 type Row = Record<string, unknown>;
 
 /** TypeORM 0.3 takes one more argument. */
@@ -22,9 +28,7 @@ export const NATIVE = [{}] as unknown as [];
 const MOST_TERMS = 500;
 
 /** Runs the branches as one query. A soft-deleted record is asked about like any other. */
-export async function select(
-  branches: readonly Branch<RowLookup>[],
-): Promise<(branch: number, lookup: RowLookup) => Found | undefined> {
+export async function select(branches: readonly Branch<RowLookup>[]): Promise<Selection> {
   const { entity, manager, key } = branches[0]![0];
   const sql = new Overlay(entity.source);
   const places = new Map<string, number>();
@@ -72,11 +76,12 @@ export async function select(
   const found = branches.map(() => new Map<string, Row>());
   for (const row of rows)
     found[Number(row.branch)]!.set(key ? keyText(entity, keyOfRow(entity, row)) : '', row);
-  return (branch, lookup) => {
+  const find: Selection['find'] = (branch, lookup) => {
     const row = found[branch]!.get(lookup.key ? keyText(entity, lookup.key) : '');
     const valueOf = ({ column }: Field): unknown => row![`c${places.get(column!.databaseName)}`];
     return row && { holds: Number(row.holds) === 1, valueOf };
   };
+  return { find, hasRows: (branch) => found[branch]!.size > 0 };
 }
 
 function union(sql: Sql, selects: readonly string[]): string {
