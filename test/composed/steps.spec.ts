@@ -5,6 +5,7 @@ import {
   DeleteDateColumn,
   Entity,
   IsNull,
+  JoinColumn,
   JoinTable,
   ManyToMany,
   ManyToOne,
@@ -13,10 +14,11 @@ import {
   OneToMany,
   PrimaryColumn,
   Raw,
+  Unique,
 } from 'typeorm';
 import { type App, start } from '../support/app.js';
-import { databases } from '../support/databases.js';
-import { idsOf } from '../support/forum.js';
+import { databases, isMySql, sqljs } from '../support/databases.js';
+import { idsOf, visible } from '../support/forum.js';
 
 class Base {
   @PrimaryColumn('int') id;
@@ -91,6 +93,7 @@ const [marked, open, closed] = [where({ mark: 1 }), where({ open: 1 }), where({ 
 const view = allowed('view');
 const via = (relation: string, condition: unknown = view) => where({ [relation]: condition });
 const or = (...ways: any[]) => ({ view: anyOf(marked, ...ways) });
+const up = anyOf(marked, via('parent', allowed('up')));
 
 const CASES: [string, any, Record<string, unknown>, number[]][] = [
   ['parents', Node, or(via('parent')), [1, 2, 3, 4]],
@@ -175,6 +178,19 @@ const CASES: [string, any, Record<string, unknown>, number[]][] = [
     { view: via('children', allowed('up')), up: anyOf(marked, via('parent', allowed('up'))) },
     [1, 2, 3],
   ],
+  ['a rule past a junction', Node, { view: via('idols', allowed('up')), up }, [1, 6]],
+  [
+    'a rule that holds for one relative, and a guard that holds for another',
+    Node,
+    { view: via('idols', allOf(allowed('up'), where({ id: 8 }))), up },
+    [],
+  ],
+  [
+    'one of many relations',
+    Node,
+    { view: anyOf(...Array.from({ length: 14 }, (_, at) => via('parent', { mark: at + 1 }))) },
+    [2],
+  ],
   [
     'one rule as it is and negated twice',
     Node,
@@ -201,6 +217,7 @@ const CASES: [string, any, Record<string, unknown>, number[]][] = [
   ['the count of links', Page, { view: noneOf(via('idols', MoreThan(0))) }, [1]],
   ['a key of two parts', Seat, or(via('parent')), [1, 4]],
   ['a key of two parts in a junction', Seat, or(via('idols')), [1, 4]],
+  ['a key of two parts, two ways', Seat, or(via('parent'), via('idols')), [1, 4]],
   ['a key of two parts, one step', Seat, { view: via('parent', { mark: Raw('1') }) }, [4]],
 ];
 
@@ -245,5 +262,128 @@ describe.each(databases)('the steps of a rule on $name', (database) => {
         if (await gate().allows('view', record)) found.push(record);
       expect(idsOf(found)).toEqual(ids);
     });
+  });
+});
+
+describe.each(databases)('the steps of a rule by an unusual key, on $name', (database) => {
+  const loose = { createForeignKeyConstraints: false };
+  const pair = (name: string, ...parts: string[]) =>
+    JoinColumn(parts.map((part) => ({ name: `${name}_${part}`, referencedColumnName: part })));
+
+  /** Is referred to by its code, which is another row's id. */
+  @Entity()
+  class Unit extends Base {
+    @Column('int', { unique: true }) code;
+    @ManyToOne(() => Unit, loose) @JoinColumn({ referencedColumnName: 'code' }) parent;
+    @ManyToMany(() => Unit, loose)
+    @JoinTable({ inverseJoinColumn: { name: 'idol', referencedColumnName: 'code' } })
+    idols;
+    @ManyToMany(() => Unit, loose) @JoinTable() unused;
+  }
+
+  @Entity()
+  @Unique(['zone', 'code'])
+  class Cell {
+    @PrimaryColumn('int') zone;
+    @PrimaryColumn('int') id;
+    @Column('int') code;
+    @Column('int', { default: 0 }) mark;
+    @ManyToOne(() => Cell, loose) @pair('parent', 'zone', 'code') parent;
+  }
+
+  /** Its key ignores case, and the columns that refer to it do not. */
+  @Entity()
+  class Dir {
+    @PrimaryColumn('int') zone;
+    @PrimaryColumn('varchar', { collation: 'NOCASE' }) name;
+    @Column('int') id;
+    @Column('int', { default: 0 }) mark;
+    @Column('varchar', { nullable: true }) parent_name;
+    @ManyToOne(() => Dir, loose) @pair('parent', 'zone', 'name') parent;
+  }
+
+  /** A tree, and a leaf whose foreign key could not hold the key of the root. */
+  const narrow = (
+    [
+      ['length', 'varchar', { length: 9 }, { length: 1 }, 'root'],
+      ['precision', 'decimal', { precision: 9 }, { precision: 1 }, '100'],
+      ['sign', 'int', { unsigned: true }, {}, 4e9],
+    ] as const
+  ).map(([name, type, wide, short, root]) => {
+    @Entity(`tree_${name}`)
+    class Tree {
+      @PrimaryColumn({ type, ...wide }) id;
+      @Column('int', { default: 0 }) mark;
+      @Column({ type, ...wide, nullable: true }) parentId;
+      @ManyToOne(() => Tree, loose) parent;
+    }
+    @Entity(`leaf_${name}`)
+    class Leaf {
+      @PrimaryColumn('int') id;
+      @Column({ type, ...short }) treeId;
+      @ManyToOne(() => Tree, loose) tree;
+    }
+    return { name, Tree, Leaf, root };
+  });
+
+  const cases: [string, any, unknown, number[]][] = [
+    ['a column that is not primary', Unit, allowed('up'), [1, 3]],
+    ['such a column in a junction', Unit, or(via('idols')).view, [1, 3]],
+    ['a junction without rows', Unit, via('parent', allowed('lone')), [3]],
+    ['two columns, of which one is primary', Cell, allowed('up'), [1, 3]],
+  ];
+  const entities: any[] = [Unit, Cell];
+  if (database === sqljs) {
+    entities.push(Dir);
+    cases.push(
+      ['another case', Dir, allowed('up'), [1, 2, 3]],
+      ['another case, from the parent on', Dir, via('parent', allowed('up')), [2, 3]],
+      ['another case, one step', Dir, via('parent', { mark: 1 }), [2]],
+    );
+  }
+  const trees = isMySql(database) ? narrow : [];
+  for (const { name, Tree, Leaf } of trees) {
+    entities.push(Tree, Leaf);
+    cases.push([`a foreign key of another ${name}`, Leaf, via('tree', allowed('up')), [1]]);
+  }
+
+  let app: App;
+  beforeAll(async () => {
+    app = await start({
+      database,
+      entities,
+      async seed({ manager }) {
+        const rows = (parent: object) => [
+          { id: 1, zone: 1, code: 2, mark: 1 },
+          { id: 2, zone: 1, code: 3 },
+          { id: 3, zone: 1, code: 1, parent },
+        ];
+        await manager.insert(Unit, rows({ code: 2 }));
+        await manager.insert(Cell, rows({ zone: 1, code: 2 }));
+        await manager.query('INSERT INTO unit_idols_unit VALUES (3, 2)');
+        if (database === sqljs) {
+          await manager.query(
+            'INSERT INTO dir (id, mark, zone, name, parent_zone, parent_name) VALUES ' +
+              "(1, 1, 1, 'a', NULL, NULL), (2, 0, 1, 'b', 1, 'A'), (3, 0, 1, 'c', 1, 'B')",
+          );
+        }
+        for (const { Tree, Leaf, root } of trees) {
+          await manager.insert(Tree, [
+            { id: root, mark: 1 },
+            { id: '1', parentId: root },
+          ]);
+          await manager.insert(Leaf, { id: 1, treeId: '1' });
+        }
+      },
+    });
+  });
+
+  it.each(cases)('lead through %s', async (_, model, rule, ids) => {
+    const gate = app.gate
+      .define('up', () => up)
+      .define('lone', () => anyOf(marked, via('unused', allowed('lone'))))
+      .define('view', () => rule as any)
+      .forUser({ id: 1 });
+    expect(await visible(app, gate, model)).toEqual(ids);
   });
 });

@@ -58,6 +58,17 @@ describe.each(databases)('a check of a rule that reaches itself, on $name', (dat
   });
 
   if (!isPostgres) return;
+  it('lets a subscriber send a statement of its own first', async () => {
+    app.source.subscribers.push({
+      beforeQuery: ({ query, queryRunner }) =>
+        query.includes('WITH RECURSIVE')
+          ? queryRunner.query('SELECT set_config($1, $2, false)', ['app.tenant', '7'])
+          : undefined,
+    });
+    expect(await asks()).toEqual([true, false]);
+    expect(await app.source.query('SHOW app.tenant')).toEqual([{ 'app.tenant': '7' }]);
+  });
+
   it.each([
     ['a pooler has lost it', 'DEALLOCATE ALL'],
     ['a migration has changed a column', 'ALTER TABLE folder ALTER "parentId" TYPE smallint'],

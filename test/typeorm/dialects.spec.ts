@@ -1,5 +1,5 @@
-import { describe, expect, it } from '@jest/globals';
-import { where } from 'nestjs-can';
+import { beforeAll, describe, expect, it } from '@jest/globals';
+import { noneOf, where } from 'nestjs-can';
 import {
   ArrayContainedBy,
   ArrayContains,
@@ -8,16 +8,22 @@ import {
   ChildEntity,
   Column,
   Entity,
+  ILike,
   In,
   IsNull,
+  JoinColumn,
+  Like,
   ManyToOne,
   MoreThan,
   Not,
   OneToMany,
   PrimaryColumn,
+  Raw,
   TableInheritance,
+  ViewColumn,
+  ViewEntity,
 } from 'typeorm';
-import { start } from '../support/app.js';
+import { type App, start } from '../support/app.js';
 import { databases, isMySql, sqljs } from '../support/databases.js';
 import { ann, idsOf, viewing, visible } from '../support/forum.js';
 
@@ -198,4 +204,180 @@ it('follows a NOCASE key on SQLite as find does, from a foreign key that holds a
       expect(await visible(app, viewing(app, rule), model, { relations })).toEqual(ids);
     }
   }
+});
+
+describe.each(databases)('a rule and a filter on one column, on $name', (database) => {
+  @Entity()
+  class Login {
+    @PrimaryColumn('int') id;
+    @Column('varchar', { collation: isMySql(database) ? 'utf8mb4_bin' : undefined }) name;
+    @Column('bigint') big;
+    @Column('decimal', { precision: 30, scale: 0 }) sum;
+    @Column('decimal', { precision: 30, scale: 20, default: '0.50000000000000000001' }) part;
+    @Column({ type: Date }) at;
+  }
+  @ViewEntity({ expression: 'SELECT id, name FROM login' })
+  class Listed {
+    @ViewColumn() id;
+    @ViewColumn() name;
+  }
+  const [exact, next] = ['1234567890123456789', '1234567890123456790'];
+  const day = (id: number) => new Date(2020, 0, id);
+  let app: App;
+  beforeAll(async () => {
+    const rows = Object.entries({ ann: exact, ANN: next, bob: '7', ſam: '0' }).map(
+      ([name, big], at) => ({ id: at + 1, name, big, sum: big, at: day(at + 1) }),
+    );
+    app = await start({
+      database,
+      entities: [Login, Listed],
+      seed: ({ manager }) => manager.insert(Login, rows),
+    });
+  });
+  const listed = async (rule: unknown, filter?: object, model: any = Login) => {
+    const gate: any = app.gate.define('view', () => rule as any).forUser(ann);
+    return idsOf(await app.source.manager.findBy(model, await gate.where('view', model, filter)));
+  };
+
+  it('tell text apart as the column does', async () => {
+    const cases: [unknown, number[]][] = [
+      ['ann', [1]],
+      [Not('ann'), [2, 3, 4]],
+      [In(['ann']), [1]],
+      [In(['ann', null]), [1]],
+      [In(['ann', 'bob']), [1, 3]],
+      [Like('b%'), [3]],
+    ];
+    for (const [name, ids] of cases) {
+      for (const model of [Login, Listed]) {
+        expect(await listed(where({ name }), undefined, model)).toEqual(ids);
+        const upper = ids.filter((id) => id === 2);
+        expect(await listed(where({ name }), { name: 'ANN' }, model)).toEqual(upper);
+        for (const rule of [where({ name }), where([{ name }, { id: 0 }])]) {
+          const gate: any = app.gate.define('view', () => rule).forUser(ann);
+          const builder = app.source.createQueryBuilder(model, 'it').where("it.name = 'ANN'");
+          expect(idsOf(await (await gate.scope('view', builder)).getMany())).toEqual(upper);
+        }
+      }
+    }
+  });
+
+  it('do so under a negation too', async () => {
+    for (const [name, other] of [
+      ['ann', 'ANN'],
+      ['ANN', 'ann'],
+    ])
+      expect(await listed(noneOf(where({ name: Not(name) })), { name: other })).toEqual([]);
+  });
+
+  it('ignore case as find does', async () => {
+    const conditions = { name: ILike('SAM') };
+    const ids = idsOf(await app.source.manager.findBy(Login, conditions));
+    expect(await listed(where(conditions))).toEqual(ids);
+  });
+
+  it('find each value of a list of dates', async () => {
+    expect(await listed(where({ at: Not(In([day(1), day(2)])) }))).toEqual([3, 4]);
+  });
+
+  if (database !== sqljs)
+    it('tell long numbers apart, beside short ones and null', async () => {
+      const cases: [unknown, number[]][] = [
+        [exact, [1]],
+        [BigInt(exact), [1]],
+        [In([exact, 7]), [1, 3]],
+        [In([BigInt(exact), '7', null]), [1, 3]],
+        [In([exact, '7', 0]), [1, 3, 4]],
+        [Between('1', exact), [1, 3]],
+        [Between(1n, BigInt(exact)), [1, 3]],
+      ];
+      for (const [test, ids] of cases) {
+        expect(await listed(where({ big: test }))).toEqual(ids);
+        expect(await listed(where({ sum: test }))).toEqual(ids);
+      }
+      for (const part of ['0.5', In(['0.5']), In([0.5, null]), In([0.5, 7, null]), In(['0.5', 7])])
+        expect(await listed(where({ part }))).toEqual([]);
+    });
+});
+
+describe.each(databases)('an update of what its rule reads, on $name', (database) => {
+  @Entity('box-list')
+  class Box {
+    @PrimaryColumn('int') id;
+    @Column('int') open;
+    @Column('int', { nullable: true }) parentId;
+    @ManyToOne(() => Box) parent;
+  }
+  @ViewEntity({
+    name: 'open_box',
+    expression: (source) =>
+      source.createQueryBuilder().select('box.id', 'id').from(Box, 'box').where('box.open = 1'),
+  })
+  class OpenBox {
+    @ViewColumn() id;
+  }
+
+  it('goes by the rows as they were, through a relation and through a view', async () => {
+    const app = await start({ database, entities: [Box, OpenBox] });
+    const boxes = app.source.getRepository(Box);
+    await boxes.insert([1, 2, 3].map((id) => ({ id, open: 0, parentId: id - 1 || null })));
+    const inView = Raw((id) => `EXISTS (SELECT 1 FROM open_box v WHERE v.id = ${id})`);
+    for (const rule of [{ parent: { open: 1 } }, { parentId: inView }]) {
+      await boxes.update([2, 3], { open: 0 });
+      await boxes.update(1, { open: 1 });
+      await boxes.update(await viewing(app, rule).where('view', Box), { open: 1 });
+      expect(idsOf(await boxes.findBy({ open: 1 }))).toEqual([1, 2]);
+    }
+  });
+});
+
+it('keeps the rule in a second property, or refuses a copy where one could replace both', async () => {
+  @Entity()
+  class Seat {
+    @PrimaryColumn('int') id;
+    @PrimaryColumn('int') line;
+  }
+  @Entity()
+  class Step {
+    @PrimaryColumn('int') id;
+    @ManyToOne(() => Step) parent;
+  }
+  @Entity()
+  class Ticket {
+    @PrimaryColumn('int') id;
+    @PrimaryColumn('int') line;
+    @ManyToOne(() => Seat)
+    @JoinColumn([
+      { name: 'id', referencedColumnName: 'id' },
+      { name: 'line', referencedColumnName: 'line' },
+    ])
+    seat;
+  }
+  class Place {
+    @PrimaryColumn('int') id;
+    @Column('int') line;
+  }
+  @Entity()
+  class Stand {
+    @Column(() => Place) place;
+  }
+  const app = await start({ entities: [Seat, Step, Ticket, Stand] });
+  const { manager } = app.source;
+  const first = (model: any, rule: object = { id: 1 }) => viewing(app, rule).where('view', model);
+
+  for (const [model, name] of [
+    [Seat, 'line'],
+    [Step, 'id'],
+  ] as const) {
+    await manager.insert<any>(
+      model,
+      [1, 2].map((id) => ({ id, line: id })),
+    );
+    const [edited, copied] = [await first(model), await first(model)];
+    edited[0][name] = In([1, 2]);
+    for (const conditions of [edited, { ...copied[0], [name]: In([1, 2]) }])
+      expect(idsOf(await manager.findBy(model, conditions))).toEqual([1]);
+  }
+  for (const [conditions] of [await first(Ticket), await first(Stand, { place: { id: 1 } })])
+    expect(() => ({ ...conditions })).toThrow('cannot be spread');
 });

@@ -212,6 +212,13 @@ describe.each(databases)('a list on $name', (database) => {
       expect(idsOf(await posts().findBy(both))).toEqual([1]);
     });
 
+    it("lets no deleted child grant under a relation of another rule's filter", async () => {
+      const post = await viewing(app, [{ comments: { id: 3 } }, { id: 5 }]).where('view', Post);
+      const where = await viewing(app, { text: 'good' }).where('view', Comment, { post });
+      const found = await app.source.manager.find(Comment, { where, withDeleted: true });
+      expect(idsOf(found)).toEqual([4]);
+    });
+
     it('fails in TypeORM if it is spread into an object', async () => {
       const where = { ...((await mine().where('view', Post)) as object), authorId: 2 };
       await expect(posts().findBy(where as any)).rejects.toThrow('Property "0" was not found');

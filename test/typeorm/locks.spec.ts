@@ -1,6 +1,7 @@
 import { beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
+import { TypeOrmModule } from '@nestjs/typeorm';
 import { anyOf, allowed, Policy, where } from 'nestjs-can';
-import { Column, Entity, type EntityManager, ManyToOne, PrimaryColumn } from 'typeorm';
+import { Column, Entity, type EntityManager, ManyToOne, PrimaryColumn, Raw } from 'typeorm';
 import { type App, start } from '../support/app.js';
 import { ann, bob } from '../support/blog.js';
 import { databases, isMySql, sqljs } from '../support/databases.js';
@@ -28,6 +29,13 @@ class TaskPolicy {
   }
 }
 
+/** Of another data source. */
+@Entity()
+class Note {
+  @PrimaryColumn() id: number;
+}
+
+const isOne = Raw((column) => `${column} = 1`);
 const lock = { mode: 'pessimistic_write' } as const;
 
 describe.each(databases)('a locked row on $name', (database) => {
@@ -36,6 +44,14 @@ describe.each(databases)('a locked row on $name', (database) => {
     app = await start({
       database,
       entities: [...entities, Task],
+      imports: [
+        TypeOrmModule.forRoot({
+          name: 'notes',
+          type: 'sqljs',
+          entities: [Note],
+          synchronize: true,
+        }),
+      ],
       authorization: { policies: [TaskPolicy], strict: true },
       async seed({ manager }) {
         await seedTeam(manager, 'main', ann);
@@ -113,6 +129,45 @@ describe.each(databases)('a locked row on $name', (database) => {
   });
 
   if (!isMySql(database)) return;
+  const keeping = (manager: EntityManager): any =>
+    app.gate
+      .define('keep', (_user, record) =>
+        where(record instanceof Task ? { open: isOne, team: { id: isOne } } : { id: isOne }),
+      )
+      .forUser(ann)
+      .using(manager);
+  const kept = async (manager: EntityManager, records: object[]) =>
+    (await keeping(manager).abilities(['keep'], records)).map(({ keep }) => keep);
+
+  it('is completed beside what memory holds, among records of other entities and sources', async () => {
+    const answers = await after(move, async (manager) => {
+      const team = await manager.findOneOrFail(Team, { where: { id: 1 }, lock });
+      const task = await manager.findOneOrFail(Task, { where: { id: 1 }, lock });
+      const note = Object.assign(new Note(), { id: 1 });
+      return kept(manager, [team, Object.assign(task, { open: true }), note]);
+    });
+    expect(answers).toEqual([true, false, true]);
+  });
+
+  it('keeps a change in memory, in a column that is read for the next record', async () => {
+    await app.source.manager.update(Task, [1, 2], { open: false, team: { id: 1 } });
+    const reopen = (other) => other.update(Task, [1, 2], { open: true });
+    const answers = await after(reopen, async (manager) => {
+      const tasks = await manager.find(Task, { lock, order: { id: 'ASC' } });
+      tasks[0].open = false;
+      return kept(manager, tasks);
+    });
+    expect(answers).toEqual([false, true]);
+  });
+
+  it('is denied once its own transaction has deleted it', async () => {
+    await app.source.transaction(async (manager) => {
+      const task = await manager.findOneOrFail(Task, { where: { id: 2 }, lock });
+      await manager.delete(Task, 2);
+      expect(await app.gate.forUser(bob).using(manager).allows('view', task)).toBe(false);
+    });
+  });
+
   it('is the only one that a check locks, and only in its own transaction', async () => {
     const runner = app.source.createQueryRunner();
     const gate = app.gate.forUser(ann).using(runner.manager);

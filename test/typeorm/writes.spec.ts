@@ -85,6 +85,25 @@ describe.each(databases)('on $name', (database) => {
     expect(idsOf(await builder().where(conditions).getMany())).toEqual([2]);
   });
 
+  it('hits no row by a part of the filter that only a find drops', async () => {
+    const dropped = { author: true };
+    const others = await mine({ id: 3 });
+    for (const filter of [
+      dropped,
+      [dropped, { id: 3 }],
+      [dropped, ...others],
+      await mine(dropped),
+    ]) {
+      expect(idsOf(await posts().findBy(await mine(filter)))).toEqual([1, 2]);
+      expect(await hitBy(WRITES[0]![1], await mine(filter))).toEqual([]);
+    }
+  });
+
+  it("leaves the text in a rule's Raw as it is, in a write", async () => {
+    const gate = viewing(app, { id: Raw((id) => `${id} = LENGTH('  ')`) });
+    expect(await hitBy(WRITES[0]![1], await gate.where('view', Post))).toEqual([2]);
+  });
+
   describe('what gate.where gives', () => {
     const overwriting = {
       id: In([1, 2, 3, 4]),
@@ -148,6 +167,39 @@ describe.each(databases)('on $name', (database) => {
       expect(await visible(app, viewing(app, { post }), Comment)).toEqual([1, 2]);
       await expect(undone((manager) => manager.delete(Comment, { post }))).rejects.toThrow();
     });
+
+    it("holds under another entity's relation, where the rule asks for nothing but a NULL", async () => {
+      const post = await viewing(app, { status: IsNull() }).where('view', Post);
+      expect(await app.source.manager.findBy(Comment, { post })).toEqual([]);
+      expect(await visible(app, viewing(app, { post }), Comment)).toEqual([]);
+    });
+
+    it("keeps its filter's relation in a copy that stands beside it", async () => {
+      const [one] = await mine({ members: { name: 'Cy' } });
+      expect(idsOf(await posts().findBy([one!, { ...one }]))).toEqual([1]);
+      expect(idsOf(await posts().findBy([{ ...one }, one!]))).toEqual([1]);
+    });
+
+    if (database.name !== 'PostgreSQL')
+      it.each([
+        ['no frames', 'stackTraceLimit', { value: 0 }],
+        ['its own format', 'prepareStackTrace', { value: () => '', writable: true }],
+        ['a format that is fixed', 'prepareStackTrace', { value: undefined, writable: false }],
+      ])('fails in an upsert where the app gives stack traces %s', async (_, key, setting) => {
+        const overwriteCondition = { where: await mine() };
+        const insert = builder().insert().values({ id: 3, status: 'hit' });
+        const write = () => {
+          const usual = Object.getOwnPropertyDescriptor(Error, key);
+          Object.defineProperty(Error, key, { ...setting, configurable: true });
+          try {
+            return insert.orUpdate(['status'], ['id'], { overwriteCondition }).getQuery();
+          } finally {
+            if (usual) Object.defineProperty(Error, key, usual);
+            else Reflect.deleteProperty(Error, key);
+          }
+        };
+        expect(write).toThrow("drops an upsert's overwriteCondition");
+      });
 
     it("holds as an upsert's condition, or fails where TypeORM would drop that", async () => {
       const conditions = await mine();
@@ -237,6 +289,11 @@ describe.each(databases)('on $name', (database) => {
     it('refuses to become an insert, which no rule restricts', async () => {
       const scoped = await viewing(app, { authorId: ann.id }).scope('view', builder());
       expect(() => scoped.insert()).toThrow("cannot restrict a builder's insert()");
+    });
+
+    it('refuses to change a relation, which no rule restricts', async () => {
+      const scoped = await viewing(app, { authorId: ann.id }).scope('view', builder());
+      expect(() => scoped.relation('members')).toThrow("cannot restrict a builder's relation()");
     });
   });
 });
