@@ -2,7 +2,7 @@ import assert from 'node:assert';
 import { readFileSync, writeSync } from 'node:fs';
 import { relative } from 'node:path';
 import { TestEnvironment } from 'jest-environment-node';
-import runtime from 'jest-runtime';
+import Runtime from 'jest-runtime';
 import { hunt } from './hunt.js';
 import { digest, Journal } from './journal.js';
 import { blocksOf, passes, renew, replay, rerun } from './rerun.js';
@@ -30,7 +30,7 @@ const isWanted = Set.prototype.has.bind(new Set(wanted));
 const tell = (message) => writeSync(3, `${JSON.stringify(message)}\n`);
 
 // Tests are repeated between tests, where jest would refuse an import().
-runtime.default.prototype.leaveTestCode = () => {};
+Runtime.prototype.leaveTestCode = () => {};
 
 // What a mutant has left running may fail after its spec, when jest no longer listens.
 process.on('unhandledRejection', () => {});
