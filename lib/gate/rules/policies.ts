@@ -120,6 +120,13 @@ export class Policies {
     ];
   }
 
+  /** The models that a policy is for. A bare `@Policy()` has only a name, to look for among entities and `others`. */
+  modelsOf({ type, models }: PolicyRules, others: readonly Model[]): Model[] {
+    const claimed = [...this.entityModels(), ...others].filter((model) => isFor(type, model));
+    const using = [...modelsUsingPolicies].filter((model) => this.found.get(model)?.type === type);
+    return [...new Set([...models, ...claimed, ...using].map(canonical))];
+  }
+
   /** Every policy that could answer for a subject of unknown class. */
   all(): PolicyRules[] {
     return [...this.built.values()];

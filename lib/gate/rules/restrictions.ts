@@ -19,12 +19,14 @@ interface Restriction {
 
 /** Has no status, so that a route answers 401. */
 const NO_GUESTS = Decision.deny();
+const NO_MODELS: readonly Model[] = [];
 
 /** What narrows every ability of some models, before any hook or rule has a say. */
 export class Restrictions {
   isEmpty = true;
   private all: readonly Restriction[] = [];
   private byModel = new WeakMap<Model, readonly Restriction[]>();
+  private behind = new WeakMap<Model, readonly Model[]>();
   private isStarted = false;
 
   constructor(
@@ -77,6 +79,30 @@ export class Restrictions {
 
   /** The steps that a check with these arguments begins with. */
   stepsFor(args: readonly unknown[], rule: Rule | undefined): Step[] {
+    const [first, second] = args;
+    const models = isModel(first) ? this.modelsBehind(first) : NO_MODELS;
+    if (models.length === 0) return this.stepsAbout(args, rule);
+    // To name a policy is to name each of its models, unless the record tells which is its own.
+    const type = isObject(second) && (this.store.modelOf(second) ?? classOf(second));
+    const own = models.filter((model) => isModel(type) && isSame(type, model));
+    return (own.length > 0 ? own : models).flatMap((model) =>
+      this.stepsAbout(args.with(0, model), rule),
+    );
+  }
+
+  /** The models of a policy class, and none for any other. */
+  private modelsBehind(named: Model): readonly Model[] {
+    const policy = this.policies.forModel(named);
+    if (policy?.type !== named) return NO_MODELS;
+    let found = this.behind.get(named);
+    if (!found) {
+      const restricted = this.all.flatMap(({ models }) => models);
+      this.behind.set(named, (found = this.policies.modelsOf(policy, restricted)));
+    }
+    return found;
+  }
+
+  private stepsAbout(args: readonly unknown[], rule: Rule | undefined): Step[] {
     const [first] = args;
     const named = isModel(first) ? modelNamedBy(first, rule) : undefined;
     const record = this.recordIn(args, rule);
@@ -113,6 +139,7 @@ export class Restrictions {
   /** Tells of a policy that answers for several models, of which only some are restricted. */
   verify(): void {
     this.isStarted = true;
+    this.behind = new WeakMap();
     for (const { type, models } of this.policies.all()) {
       const [restricted, open] = [true, false].map((is) =>
         models.find((one) => this.covers(one) === is),
@@ -129,6 +156,7 @@ export class Restrictions {
     this.all = all;
     this.isEmpty = all.length === 0;
     this.byModel = new WeakMap();
+    this.behind = new WeakMap();
   }
 
   private of(model: Model): readonly Restriction[] {
