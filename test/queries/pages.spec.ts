@@ -21,6 +21,9 @@ const Item = new EntitySchema<any>({
 
 const day = (number: number) => new Date(Date.UTC(2024, 0, number));
 const raw = (value: unknown) => Raw((column) => `${column} = :value`, { value });
+class Sized {
+  constructor(readonly size: number) {}
+}
 const long = (last: number) => [...Array.from({ length: 40 }, () => ({ size: 7 })), { size: last }];
 
 /** The first holds for every item, and the second, which is much like it, for none. */
@@ -38,6 +41,8 @@ const PAIRS: [string, unknown, unknown][] = [
   ['OR and AND', [{ size: 1 }, { rank: 1 }], { size: 1, rank: 1 }],
   ['an operand', { size: Equal(1) }, { size: Equal(2) }],
   ['an operand among alternatives', [{ size: Equal(1) }], [{ size: Equal(2) }]],
+  ['an alternative that is an instance', [{ size: 2 }, new Sized(1)], [{ size: 2 }]],
+  ['operators and a value', { name: Equal('a'), size: Equal(1) }, { name: 'size' }],
   ['an operator', { size: LessThan(2) }, { size: MoreThan(2) }],
   ['a negation', { size: Not(IsNull()) }, { size: IsNull() }],
   ['Or and And', { size: Or(Equal(1), Equal(2)) }, { size: And(Equal(1), Equal(2)) }],
@@ -88,5 +93,13 @@ describe('a page whose records have conditions of their own', () => {
         );
       }
     });
+  });
+
+  it('does not take a list for the object whose key and value it holds', async () => {
+    const gate = app.gate.define('view', (_user, _model, item: any) =>
+      where((item.id === 1 ? { size: 1 } : ['size', 1]) as any),
+    );
+    const page = gate.forUser({ id: 1 }).abilities(['view'], Item, loads['in memory']!);
+    await expect(page).rejects.toThrow('cannot be used');
   });
 });
