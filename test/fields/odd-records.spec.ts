@@ -241,6 +241,32 @@ describe('a rule on a class that is no entity', () => {
     expect(await update(null)).toEqual(['_office']);
   });
 
+  it("guards a part's own accessors, and where they keep their values", async () => {
+    class Home {
+      _city = 'Oslo';
+      _street = 'Main';
+      get street() {
+        return this._street;
+      }
+      get region() {
+        return `near ${this._city}`;
+      }
+    }
+    const sheet = Sheet.of({ home: new Home() });
+    const gate = await refusing(Sheet, ['home.street', 'home.region']);
+    const { home }: any = await gate.redact(sheet);
+    expect([json(home), home.street, home.region]).toEqual([
+      { _city: 'Oslo' },
+      undefined,
+      undefined,
+    ]);
+    const update = (home: object) => outcome(gate.authorizeChanges('update', sheet, { home }));
+    expect(await update({ _city: 'Oslo', _street: 'Side' })).toEqual(['home._street']);
+
+    const strict = await refusing(Sheet, { except: ['home.street'] });
+    expect(json(await strict.redact(sheet))).toEqual({ home: {} });
+  });
+
   it('adds to the rules of a record of which it names a part', async () => {
     const gate = await refusing(Sheet, ['badge.name']);
     const shown = async (badge: Badge) => json(await gate.redact(Sheet.of({ badge }))).badge;
@@ -433,6 +459,9 @@ describe('with entities', () => {
     expect(await ids()).toEqual([2]);
     agent.pupils = Promise.resolve(pupils);
     expect(await ids()).toEqual([2]);
+    agent.pupils = pupils.map((pupil) => Promise.resolve(pupil));
+    const late = await Promise.all<any>((await gate().redact(agent)).pupils);
+    expect(late.filter(Boolean).map(({ id }) => id)).toEqual([2]);
   });
 
   it('judges each record after a write, though the rule trips over one', async () => {

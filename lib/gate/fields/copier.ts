@@ -1,5 +1,5 @@
 import { type Model, nameOf } from '../../conditions/model.js';
-import { define } from '../../support/data.js';
+import { define, gettersOf } from '../../support/data.js';
 import type { Doubts } from '../../support/doubts.js';
 import { markCopy } from '../evaluator/copies.js';
 import { Node, type Redacted } from './graph.js';
@@ -30,6 +30,8 @@ interface Setting {
 export class Copier {
   private readonly unfilled: Node[] = [];
   private readonly related: boolean[] = [];
+  /** Of the embedded objects that are hidden in part, by their prototypes. */
+  private readonly getters = new Map<object | null, readonly string[]>();
 
   constructor(private readonly setting: Setting) {}
 
@@ -137,18 +139,23 @@ export class Copier {
         item instanceof Node && item.kind !== 'list' ? this.field(item, path, mask) : null,
       );
     if (node.mask?.hidesAll) return null;
-    const copy = Object.create(Object.getPrototypeOf(node.object) as object | null) as object;
+    const prototype = Object.getPrototypeOf(node.object) as object | null;
+    const copy = Object.create(prototype) as object;
+    const hides = (key: string): boolean =>
+      mask.hides(`${path}.${key}`) || node.mask?.hides(key) === true;
+    for (const name of this.gettersOf(prototype))
+      if (hides(name)) define(copy, name, undefined, false);
     for (const [at, key] of node.keys.entries()) {
-      const part = `${path}.${String(key)}`;
-      if (
-        mask.hides(part) ||
-        node.mask?.hides(String(key)) ||
-        typeof node.values[at] === 'function'
-      )
-        continue;
-      define(copy, key, this.field(node.values[at], part, mask));
+      if (hides(String(key)) || typeof node.values[at] === 'function') continue;
+      define(copy, key, this.field(node.values[at], `${path}.${String(key)}`, mask));
     }
     return copy;
+  }
+
+  private gettersOf(prototype: object | null): readonly string[] {
+    let names = this.getters.get(prototype);
+    if (!names) this.getters.set(prototype, (names = [...gettersOf(prototype).keys()]));
+    return names;
   }
 
   /** A record that hides its link to the holder is not shown under it: that would tell the same. */
@@ -156,8 +163,11 @@ export class Copier {
     if (inverse === undefined || !(node instanceof Node)) return this.one(node, true);
     if (node.kind === 'deferred') return this.later(node, { isRelated: true, inverse });
     const isShown = (one: unknown): boolean => !(one instanceof Node && one.mask?.hides(inverse));
-    if (!node.items.every(isShown))
-      return node.items.filter(isShown).map((item) => this.one(item, true));
+    const isLate = (one: unknown): boolean => one instanceof Node && one.kind === 'deferred';
+    if (!node.items.every(isShown) || node.items.some(isLate))
+      return node.items
+        .filter(isShown)
+        .map((item) => (isLate(item) ? this.relatives(item, inverse) : this.one(item, true)));
     return isShown(node) ? this.one(node, true) : null;
   }
 

@@ -28,24 +28,26 @@ export class Coverage {
   }
 
   covers({ names, isExcept }: FieldRule, path: string): boolean {
-    const isNamed = this.namesOf(path).some((name) => names.some((one) => isWithin(name, one)));
+    const isNamed = this.namesOf(path, isExcept).some((name) =>
+      names.some((one) => isWithin(name, one)),
+    );
     return isNamed !== isExcept;
   }
 
   /** Whether a rule covers a field, or any part of it. */
   touches(rule: FieldRule, path: string): boolean {
-    return this.covers(rule, path) || (!rule.isExcept && this.leadsTo(path, rule.names));
+    return this.covers(rule, path) || (!rule.isExcept && this.leadsTo(path, rule));
   }
 
   /** Whether a rule covers a field with all its parts. */
   hidesWhole(rule: FieldRule, path: string): boolean {
-    return this.covers(rule, path) && !(rule.isExcept && this.leadsTo(path, rule.names));
+    return this.covers(rule, path) && !(rule.isExcept && this.leadsTo(path, rule));
   }
 
   /** Whether it is an embedded object, whose parts are fields of their own. */
   isHolder(path: string): boolean {
     const { outline, named } = this;
-    return this.spellingsOf(path).some((one) =>
+    return this.spellingsOf(path, false).some((one) =>
       outline
         ? outline.properties.get(one)?.is === 'holder'
         : named.some((name) => name.startsWith(`${one}.`)),
@@ -90,21 +92,32 @@ export class Coverage {
     }
   }
 
-  private namesOf(path: string): readonly string[] {
-    return this.spellingsOf(path).flatMap((one) => this.outline?.properties.get(one)?.names ?? one);
+  private namesOf(path: string, opens: boolean): readonly string[] {
+    return this.spellingsOf(path, opens).flatMap(
+      (one) => this.outline?.properties.get(one)?.names ?? one,
+    );
   }
 
-  /** Whether a path is one of some names, or holds one. */
-  private leadsTo(path: string, names: readonly string[]): boolean {
-    return this.spellingsOf(path).some((one) => names.some((name) => isWithin(name, one)));
+  /** Whether a path is one of a rule's names, or holds one. */
+  private leadsTo(path: string, { names, isExcept }: FieldRule): boolean {
+    return this.spellingsOf(path, isExcept).some((one) =>
+      names.some((name) => isWithin(name, one)),
+    );
   }
 
-  /** `_address` is where the accessor `address` keeps its value, with all its parts. */
-  private spellingsOf(path: string): readonly string[] {
-    if (!path.startsWith('_')) return [path];
+  /**
+   * `_address` is where the accessor `address` keeps its value, with all its parts. A part's own
+   * accessors are unknown, so `address._city` may be `address.city`, unless that `opens` it.
+   */
+  private spellingsOf(path: string, opens: boolean): readonly string[] {
+    if (!path.includes('_') || this.outline?.properties.has(path)) return [path];
     const head = path.split('.')[0]!;
-    const isKept = this.getters.has(head.slice(1)) && !this.outline?.properties.has(head);
-    return isKept ? [path, ...this.spellingsOf(path.slice(1))] : [path];
+    const isKept =
+      head.startsWith('_') &&
+      this.getters.has(head.slice(1)) &&
+      !this.outline?.properties.has(head);
+    const own = isKept ? [path, ...this.spellingsOf(path.slice(1), opens)] : [path];
+    return opens || !path.includes('._') ? own : [...own, path.replaceAll('._', '.')];
   }
 
   private pathsIn(holder: unknown, prefix: string): string[] {
