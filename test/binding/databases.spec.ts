@@ -1,8 +1,8 @@
-import { describe, expect, it } from '@jest/globals';
-import { Controller, Get, Param } from '@nestjs/common';
-import { Can, ParamBinding } from 'nestjs-can';
-import { Column, DataSource, Entity, EntitySchema, PrimaryColumn } from 'typeorm';
-import { start } from '../support/app.js';
+import { beforeAll, describe, expect, it, jest } from '@jest/globals';
+import { Controller, Get, Param, Put } from '@nestjs/common';
+import { Can, fromRequest, ParamBinding, recordOf } from 'nestjs-can';
+import { Column, DataSource, Entity, EntitySchema, PrimaryColumn, QueryFailedError } from 'typeorm';
+import { type App, start } from '../support/app.js';
 import { type Database, databases } from '../support/databases.js';
 import { answers, found, route } from './routes.js';
 
@@ -97,6 +97,107 @@ describe.each(databases)('a lookup on $name', (database) => {
     await app.source.query(`INSERT INTO ${table} VALUES (1, '2024-03-01 12:00:00')`);
     const [{ name }] = await app.source.manager.find<any>('Row');
     expect(await found(app, `/${name.toISOString()}`)).toBe(name.toISOString());
+  });
+});
+
+describe('an unusual key', () => {
+  @Entity()
+  class Ticket {
+    @PrimaryColumn() id: number;
+    @Column({ collation: 'NOCASE' }) name: string;
+    @Column() mark: string;
+    @Column('bigint', { select: false }) serial: string;
+    @Column('datetime') at: Date;
+    @Column('blob') bytes: Buffer;
+    @Column({ transformer: { to: (euros) => euros * 100, from: (cents) => cents } }) price: number;
+    @Column({ transformer: { to: (code) => code.slice(4), from: (code) => code.toUpperCase() } })
+    code: string;
+  }
+
+  const inBody = (key: string) =>
+    recordOf(
+      Ticket,
+      fromRequest((request: any) => request.body.key),
+      { key },
+    );
+  @Controller()
+  class Bodies {
+    @Put('mark')
+    @Can('see', inBody('mark'))
+    mark() {}
+
+    @Put('serial')
+    @Can('see', inBody('serial'))
+    serial() {}
+  }
+
+  const [SERIAL, AT] = ['9007199254740992', '2024-03-01T12:00:00Z'];
+  const missing = () => ({ name: 'none' });
+  let app: App;
+  beforeAll(async () => {
+    app = await start({
+      entities: [Ticket],
+      controllers: [
+        Bodies,
+        ...['name', 'serial', 'at', 'bytes', 'price', 'code'].map((key) =>
+          route(`${key}/:ticket`, { ticket: { key, missing } }),
+        ),
+      ],
+      authorization: { gates: { see: () => true } },
+      seed: ({ manager }) =>
+        manager.insert(Ticket, {
+          id: 1,
+          name: 'Ann',
+          mark: '\ufffd',
+          serial: SERIAL,
+          at: new Date(AT),
+          bytes: Buffer.from([255]),
+          price: 1,
+          code: 'INV-abcdef',
+        }),
+    });
+  });
+
+  it('is in the record as it is stored, and not at all if it is not selected', async () => {
+    expect(await found(app, '/name/ANN')).toBe('Ann');
+    const { record } = (await app.as(null).get(`/serial/${SERIAL}`)).body;
+    expect([record.name, record.serial]).toEqual(['Ann', undefined]);
+  });
+
+  it('is not read as a time if it is text', async () => {
+    expect(await found(app, '/name/Ann.000')).toBe('none');
+  });
+
+  it('finds no row through a transformer that neither gives it back nor hashes it', async () => {
+    const expected = { '/price/1': 'none', '/code/XXX-abcdef': 'none' };
+    expect(await answers(app, expected)).toEqual(expected);
+  });
+
+  it('is not asked about if a body holds a rounded number, half a character or empty text', async () => {
+    const put = (path: string, key: unknown) => app.as({ id: 1 }).put(path).send({ key });
+    await put('/serial', SERIAL).expect(200);
+    await put('/mark', '\ufffd').expect(200);
+    app.queries.length = 0;
+    await put('/serial', Number(SERIAL)).expect(404);
+    await put('/mark', '\ud800').expect(404);
+    await put('/mark', '').expect(404);
+    expect(app.queries).toEqual([]);
+  });
+
+  it.each([
+    ['/name/é', 'ER_CANT_AGGREGATE_2COLLATIONS', 'none'],
+    ['/name/e', 'ER_CANT_AGGREGATE_2COLLATIONS', 500],
+    ['/bytes/ff', 'ER_CANT_AGGREGATE_2COLLATIONS', 500],
+    ['/name/é', 'ER_LOCK_DEADLOCK', 500],
+    [`/at/${AT}`, 'ER_WRONG_VALUE', 'none'],
+    [`/at/${AT}`, 'ER_LOCK_DEADLOCK', 500],
+    ['/name/e', 'ER_WRONG_VALUE', 500],
+    ['/name/e', '22P02', 500],
+  ])('counts as missing only if it has caused the error: %s, %s', async (url, code, answer) => {
+    const error = new QueryFailedError('', [], Object.assign(new Error(code), { code }));
+    // sql.js has one runner for everything.
+    const query = jest.spyOn(app.source.createQueryRunner(), 'query').mockRejectedValue(error);
+    expect(await found(app, url).finally(() => query.mockRestore())).toBe(answer);
   });
 });
 

@@ -4,7 +4,7 @@ import { Can, GateService, ParamBinding, Policy, recordOf, where } from 'nestjs-
 import { type App, start } from '../support/app.js';
 import { ann, blog, bob, guest, Post, postBy } from '../support/blog.js';
 import { expectDoubt } from '../support/doubts.js';
-import { Doc, DocPolicy, entities, seedTeam } from '../support/teams.js';
+import { Doc, DocPolicy, entities, seedTeam, Team } from '../support/teams.js';
 
 const asIs = { transform: (value) => value };
 
@@ -158,6 +158,88 @@ describe('a plain row from a function', () => {
       await own.as(ann).get(`/${way}/acme`).expect(200);
       await own.as(ann).get(`/${way}/zeta`).expect(404);
     }
+  });
+});
+
+describe('a record of another model than the handler takes', () => {
+  class Invoice {}
+  class CreditNote extends Invoice {}
+  class Receipt {
+    tenant = 'zeta';
+  }
+  const policy = (model: any, answer: boolean) => {
+    @Policy(model)
+    class FixedPolicy {
+      view() {
+        return answer;
+      }
+    }
+    return FixedPolicy;
+  };
+  const policies = [Invoice, Receipt, Doc].map((model) => policy(model, true));
+  policies.push(policy(CreditNote, false));
+
+  const cached = {};
+  const rows = {
+    plain: () => ({}),
+    list: () => [{}],
+    team: () => new Team(),
+    doc: () => new Doc(),
+    receipt: () => new Receipt(),
+    invoice: () => new Invoice(),
+    cached: () => cached,
+  };
+  const find = (kind: string) => rows[kind]();
+
+  @Controller()
+  class Rows {
+    @Get('typed/:row')
+    @Can('view', 'row')
+    typed(@Param('row', ParamBinding) _row: Invoice) {}
+
+    @Get('option/:row')
+    @Can('view', 'row')
+    option(@Param('row', ParamBinding.with({ entity: Invoice })) _row: unknown) {}
+
+    @Get('credit/:row')
+    @Can('view', 'row')
+    credit(@Param('row', ParamBinding) _row: CreditNote) {}
+
+    @Get('missing/:doc')
+    @Can('view', 'doc')
+    missing(@Param('doc', ParamBinding.with({ missing: find })) _doc: Doc) {}
+  }
+
+  let app: App;
+  beforeAll(async () => {
+    app = await start({
+      entities,
+      controllers: [Rows],
+      authorization: { policies, bindings: { row: find } },
+      configure: (nest) => nest.get(GateService).restrict(Receipt, () => where({ tenant: 'acme' })),
+    });
+  });
+
+  it.each([
+    ['is an error if its own policy would answer', { '/typed/invoice': 200, '/typed/doc': 500 }],
+    ['is an error from missing too', { '/missing/doc': 200, '/missing/invoice': 500 }],
+    ['has no policy as a plain row from missing', { '/missing/plain': 403 }],
+    [
+      'is not made that model by the option entity, as a list, an entity or a class with a policy',
+      { '/option/plain': 200, '/option/list': 403, '/option/team': 403, '/option/receipt': 404 },
+    ],
+    ["keeps a subclass's policy in a cache", { '/credit/cached': 403, '/typed/cached': 403 }],
+  ])('%s', async (_, expected) => {
+    const actual = {};
+    for (const url of Object.keys(expected)) actual[url] = (await app.as(ann).get(url)).status;
+    expect(actual).toEqual(expected);
+  });
+
+  it('stops startup if an explicit binding finds it', async () => {
+    const authorization = { policies, bindings: { row: Doc } };
+    await expect(start({ entities, controllers: [Rows], authorization })).rejects.toThrow(
+      "'row' is taken as Invoice, but its binding finds Doc",
+    );
   });
 });
 

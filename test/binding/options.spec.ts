@@ -183,6 +183,7 @@ describe.each(databases)('a binding on $name', (database) => {
         route('page-ids/:page', { page: { key: 'id' } }),
         route('comment-names/:comment', { comment: { key: 'name' } }),
         route('gone/:post', { post: { missing: gone } }),
+        route('no-answer/:post', { post: { missing: () => undefined } }),
         route('still-missing/:post', { post: { missing: () => null } }),
       ],
       authorization: { gates: { see: (_, record) => Boolean((seen = record)) } },
@@ -254,7 +255,7 @@ describe.each(databases)('a binding on $name', (database) => {
   });
 
   it('runs missing only for want of a record, and answers 404 if it gives none', () =>
-    expectAnswers({ '/gone/1': 'hello', '/still-missing/9': 404 }));
+    expectAnswers({ '/gone/1': 'hello', '/still-missing/9': 404, '/no-answer/9': 404 }));
 
   it('gives missing no text beyond the limit', () =>
     expectAnswers({ [`/gone/${'x'.repeat(1024)}`]: 410, [`/gone/${'x'.repeat(1025)}`]: 404 }));

@@ -53,6 +53,9 @@ class Archive {
   @PrimaryColumn() id: number;
 }
 
+@Entity()
+class Guest extends User {}
+
 class NoEntity {}
 
 const open = (controller: any, setup: Setup = {}) =>
@@ -89,6 +92,8 @@ const MISTAKES: [mistake: string, path: string | string[], params: any, message:
     "the binding 'post' has a string as its withDeleted. Give it true or false."],
   ['null as parent', ':post', { post: { parent: null } },
     "the binding 'post' has null as its parent. Give it a parameter's name."],
+  ['true as parent', ':user/:team', { team: { parent: true } },
+    "the binding 'team' has a boolean as its parent. Give it a parameter's name."],
   ['a name as entity', ':post', { post: { entity: 'Post' } },
     "the binding 'post' has a string as its entity. Give it an entity class or an EntitySchema."],
   ['a record as missing', ':post', { post: { missing: {} } },
@@ -143,6 +148,8 @@ const MISTAKES: [mistake: string, path: string | string[], params: any, message:
     'Post and its parent Archive are in different data sources. Set parent: false, and check the link in a policy.', withSource('archive', Archive)],
   ['an implied parent in another data source', ':archiveId/:post', { post: { parent: 'archiveId' } },
     'Post and its parent Archive are in different data sources.', withSource('attic', Archive)],
+  ["a parent of which the child's data source has only the base class", ':guestId/:team', { team: { parent: 'guestId' } },
+    'Team and its parent Guest are in different data sources.', withSource('guests', Guest)],
   ['different parents on different paths', ['u/:user/:post', 't/:team/:post'], { post: {} },
     "'post' has different parents on different paths: 'user', 'team'. Give each path its own handler.", scoped],
 

@@ -162,6 +162,23 @@ describe('a subdomain under scopeBindings, with a database for each tenant', () 
     ));
 });
 
+describe('a subdomain that a function finds', () => {
+  it('scopes under scopeBindings, as the entity that the handler takes it for', async () => {
+    @Controller({ host: ':tenant.example.com' })
+    class Routes {
+      @Get(':project')
+      show(
+        @HostParam('tenant', ParamBinding) _team: Team,
+        @Param('project', ParamBinding) _project: Project,
+      ) {}
+    }
+    const tenant = (name: string) => app.source.manager.findOneBy(Team, { name });
+    const authorization = { scopeBindings: true, bindings: { tenant } };
+    const app: App = await start({ ...tenants, controllers: [Routes], authorization });
+    expect(await statuses(app, '/1')).toEqual([200, 404, 404]);
+  });
+});
+
 describe('a doubtful subdomain', () => {
   const scoped = (path: string, bindings = {}): Setup => {
     @Controller({ host })

@@ -1,15 +1,21 @@
-import { describe, expect, it } from '@jest/globals';
+import { runInThisContext } from 'node:vm';
+import { afterEach, beforeAll, describe, expect, it } from '@jest/globals';
 import { Controller, Get, Param } from '@nestjs/common';
 import { getDataSourceToken, TypeOrmModule } from '@nestjs/typeorm';
-import { Can, ParamBinding, Policy, where } from 'nestjs-can';
+import { Can, Fields, ParamBinding, Policy, where } from 'nestjs-can';
 import {
   ChildEntity,
   Column,
   type DataSource,
+  DeleteDateColumn,
   Entity,
   EntitySchema,
   IsNull,
+  JoinColumn,
+  JoinTable,
+  LessThan,
   Like,
+  ManyToMany,
   ManyToOne,
   OneToMany,
   PrimaryColumn,
@@ -19,8 +25,8 @@ import {
   ViewColumn,
   ViewEntity,
 } from 'typeorm';
-import { start } from '../support/app.js';
-import { databases, isMySql } from '../support/databases.js';
+import { type App, start } from '../support/app.js';
+import { type Database, databases, isMySql, sqljs } from '../support/databases.js';
 import { ann, bob, Comment, forum, idsOf, Post, User, viewing, visible } from '../support/forum.js';
 
 @Entity()
@@ -341,3 +347,214 @@ describe.each(databases)('on $name', (database) => {
     });
   });
 });
+
+const connectedWith = (database: Database, options: object): Database => ({
+  ...database,
+  async create() {
+    const created = await database.create();
+    return { ...created, options: { ...created.options, ...options } as any };
+  },
+});
+
+describe("what an entity's declaration says about its records", () => {
+  const loose = { createForeignKeyConstraints: false };
+  const withinSite = (name: string) =>
+    JoinColumn([
+      { name: 'siteId', referencedColumnName: 'siteId' },
+      { name, referencedColumnName: 'id' },
+    ]);
+
+  @Entity()
+  class Site {
+    @PrimaryColumn('int') id;
+    @DeleteDateColumn({ type: Date }) deletedAt;
+  }
+
+  @Entity()
+  class Unit {
+    @PrimaryColumn('int') id;
+    @Column('boolean') isOpen = false;
+    @Column('int', { select: false }) pin = 0;
+    @Column('simple-json', { nullable: true }) lock;
+    @Column('int', { nullable: true }) siteId;
+    @ManyToOne(() => Site) site;
+    @Column('int', { nullable: true }) parentId;
+    @ManyToOne(() => Unit, 'children', loose) @withinSite('parentId') parent;
+    @OneToMany(() => Unit, 'parent') children;
+    @OneToMany(() => Tool, 'unit') tools;
+    @ManyToMany(() => Site) @JoinTable() served;
+  }
+
+  @Entity()
+  class Tool {
+    @PrimaryColumn('int') id;
+    @Column('int', { nullable: true }) siteId;
+    @ManyToOne(() => Unit, 'tools', { ...loose, lazy: true }) @withinSite('unitId') unit;
+  }
+
+  @Policy(Unit)
+  class UnitPolicy {
+    view() {
+      return true;
+    }
+    @Fields<Unit>('view', ['parent'])
+    viewParent() {
+      return where<Unit>({ id: 2 });
+    }
+  }
+
+  /** Unit 1 is its own parent, and serves a live site and a deleted one. */
+  const units = (database = sqljs, policies: any[] = []) =>
+    start({
+      database,
+      entities: [Site, Unit, Tool],
+      authorization: { policies, redactResponses: false },
+      async seed(source) {
+        await source.manager.insert(Site, [{ id: 1 }, { id: 2, deletedAt: new Date() }]);
+        await source.query(`INSERT INTO unit (id, isOpen, pin, lock, siteId, parentId)
+          VALUES (1, 1, 7, 'null', 1, 1), (2, 1, 7, NULL, 1, NULL)`);
+        await source.manager.insert(Tool, { id: 1 });
+        await source.createQueryBuilder().relation(Unit, 'served').of(1).add([1, 2]);
+        await source.createQueryBuilder().relation(Unit, 'served').of(2).add(1);
+      },
+    });
+
+  let app: App;
+  beforeAll(async () => void (app = await units()));
+  const load = (relations = {}, { source } = app) =>
+    source.manager.findOneOrFail(Unit, { where: { id: 1 }, relations });
+
+  it("tells JSON's null from NULL", async () => {
+    expect(await visible(app, viewing(app, { lock: IsNull() }), Unit)).toEqual([2]);
+  });
+
+  it('sees the link to a deleted record, which a loaded list lacks', async () => {
+    const gate = viewing(app, { served: { id: IsNull() } });
+    expect(await visible(app, gate, Unit, { relations: { served: true } })).toEqual([1]);
+  });
+
+  it.each<[string, object, object]>([
+    ["a column is set to the class's initial value", { isOpen: true }, { isOpen: false }],
+    ['a relation replaces a composite key', { parentId: 1 }, { parent: { siteId: 1, id: 2 } }],
+    ['a relation is set to null', { site: { id: 1 } }, { site: null }],
+  ])('no longer grants once %s', async (_, conditions, change) => {
+    const [gate, unit] = [viewing(app, conditions), await load()];
+    expect(await gate.allows('view', unit)).toBe(true);
+    expect(await gate.allows('view', Object.assign(unit, change))).toBe(false);
+  });
+
+  it("does not believe a hand-made record's initial value in a column that is not selected", async () => {
+    const unit = Object.assign(new Unit(), { id: 1 });
+    expect(await viewing(app, { pin: 0 }).allows('view', unit)).toBe(false);
+  });
+
+  it('hides a column from a filter if it hides any relation that shares it', async () => {
+    const { gate, source } = await units(sqljs, [UnitPolicy]);
+    const conditions = await gate.forUser(ann).where('view', Unit, { siteId: 1 });
+    expect(idsOf(await source.manager.findBy(Unit, conditions))).toEqual([2]);
+  });
+
+  it('follows a changed foreign key', async () => {
+    const unit = Object.assign(await load({ site: true }), { siteId: 2 });
+    expect(await viewing(app, { site: { id: 1 } }).allows('view', unit)).toBe(false);
+  });
+
+  it("does not go by a copy's foreign key beside a null that its class did not give", async () => {
+    const copy = Object.assign(new Unit(), { id: 1, siteId: 1, site: null });
+    expect(await viewing(app, { siteId: 1 }).allows('view', copy)).toBe(false);
+  });
+
+  it.each(['parentId', 'siteId'])(
+    'does not go by %s, which a changed list of children may rewrite',
+    async (key) => {
+      const unit = Object.assign(await load({ children: true }), { children: [] });
+      await expect(viewing(app, { [key]: 1 }).allows('view', unit)).rejects.toThrow(
+        "the links of 'children', which have changed in memory",
+      );
+    },
+  );
+
+  it('does not count a record that is added to a list whose way back is lazy', async () => {
+    const unit = await load({ tools: true });
+    unit.tools.push(await app.source.manager.findOneBy(Tool, { id: 1 }));
+    expect(await viewing(app, { tools: { id: 1 } }).allows('view', unit)).toBe(false);
+  });
+
+  it("takes an initial value for the app's own, where TypeORM skips constructors", async () => {
+    const own = await units(connectedWith(sqljs, { entitySkipConstructor: true }));
+    const [gate, unit] = [viewing(own, { pin: 7 }), await load({}, own)];
+    expect(await gate.allows('view', unit)).toBe(true);
+    expect(await gate.allows('view', Object.assign(unit, { pin: 0 }))).toBe(false);
+  });
+});
+
+for (const database of databases.filter(isMySql)) {
+  it(`on ${database.name}, a number matches no enum, uuid or float that merely converts to it`, async () => {
+    @Entity()
+    class Parcel {
+      @PrimaryColumn('int') id;
+      @Column('enum', { enum: ['sent', 'lost'] }) state;
+      @Column('uuid') token;
+      @Column('float') weight;
+    }
+    const token = 'ab9e2f4c-7a1d-4e3b-9c5f-6d8a1b2c3e4f';
+    const app = await start({
+      database,
+      entities: [Parcel],
+      seed: ({ manager }) => manager.insert(Parcel, { id: 1, state: 'sent', token, weight: 0.1 }),
+    });
+    for (const conditions of [{ state: 1 }, { token: 0 }, { weight: 0.1 }])
+      expect(await visible(app, viewing(app, conditions), Parcel)).toEqual([]);
+  });
+}
+
+const ZONED: [Database | undefined, object][] = [
+  [databases.find(({ name }) => name === 'PostgreSQL'), {}],
+  [databases.find(isMySql), { timezone: 'Z' }],
+  [databases.find(isMySql), { timezone: '+02:00' }],
+  [databases.find(isMySql), { timezone: 'Z', dateStrings: true }],
+];
+
+for (const [database, options] of ZONED) {
+  if (!database) continue;
+  describe(`dates on ${database.name} with ${JSON.stringify(options)}`, () => {
+    @Entity()
+    class Pass {
+      @PrimaryColumn('int') id;
+      @Column('date') day;
+      @Column('date', { utc: true } as object) utcDay;
+      @Column({ type: Date }) at;
+    }
+
+    // Jest's own `process.env` is a copy, which does not reach the clock.
+    const env: NodeJS.ProcessEnv = runInThisContext('process.env');
+    const { TZ } = env;
+    afterEach(() => void (TZ === undefined ? delete env.TZ : (env.TZ = TZ)));
+
+    let app: App;
+    beforeAll(async () => {
+      app = await start({
+        database: connectedWith(database, options),
+        entities: [Pass],
+        // Berlin's summer time ends between the two days.
+        seed: (source) =>
+          source.query(`INSERT INTO pass VALUES
+            (1, '2020-10-25', '2020-10-25', '2020-01-01 12:00:00'),
+            (2, '2020-10-26', '2020-10-26', '2020-01-02 12:00:00')`),
+      });
+    }, 60_000);
+
+    it.each(['Europe/Berlin', 'America/New_York'])(
+      'are judged as they are stored, by a process in %s',
+      async (zone) => {
+        env.TZ = zone;
+        expect(new Intl.DateTimeFormat().resolvedOptions().timeZone).toBe(zone);
+        for (const name of ['day', 'utcDay'])
+          expect(await visible(app, viewing(app, { [name]: '2020-10-25' }), Pass)).toEqual([1]);
+        const at = LessThan(new Date('2020-01-01T11:30:00Z'));
+        const ids = idsOf(await app.source.manager.findBy(Pass, { at }));
+        expect(await visible(app, viewing(app, { at }), Pass)).toEqual(ids);
+      },
+    );
+  });
+}

@@ -6,11 +6,12 @@ import { Controller, Param, Patch } from '@nestjs/common';
 import * as core from '@nestjs/core';
 import type * as Cls from 'nestjs-cls';
 import { AuthorizationModule, Can, GateService, ParamBinding } from 'nestjs-can';
-import { DataSource } from 'typeorm';
+import { DataSource, QueryFailedError } from 'typeorm';
 import { type App, type Setup, start } from '../support/app.js';
 import { ann, bob } from '../support/blog.js';
 import { type Database, databases, sqljs } from '../support/databases.js';
 import { gates } from '../support/gate.js';
+import { inRequest, JobsController } from '../support/in-request.js';
 import { Doc, DocPolicy, entities, Member, seedTeam } from '../support/teams.js';
 
 // These are CommonJS, and jest would hand them a second copy of Nest 12, with other classes as tokens.
@@ -70,7 +71,7 @@ describe.each(databases)('using a transaction on $name', (database) => {
   let app: App;
   beforeAll(async () => {
     const pooled = withOptions(database, (options) => ({ ...options, poolSize: 10 }));
-    app = await docs(pooled, { controllers: [DocsController] });
+    app = await docs(pooled, { controllers: [DocsController, JobsController] });
     const { gate } = app;
     gate.define('edit', (_user, doc: Doc) => pause().then(() => gate.allows('update', doc)));
     gate.define('edit-as', (_user, doc: Doc, other) =>
@@ -106,6 +107,21 @@ describe.each(databases)('using a transaction on $name', (database) => {
   });
 
   if (database === sqljs) return;
+  it('asks nothing again after a deadlock, which has rolled it back', async () => {
+    const { gate, source } = app;
+    const doc = await source.manager.findOneByOrFail(Doc, { id: 1 });
+    const deadlock = new QueryFailedError('', [], Object.assign(new Error(), { errno: 1213 }));
+    const outcomes = await inRequest(app, ann, () =>
+      source.transaction((manager) => {
+        jest.spyOn(manager.queryRunner!, 'query').mockRejectedValueOnce(deadlock);
+        return Promise.allSettled(
+          [doc, doc].map((one) => gate.using(manager).allows('update', one)),
+        );
+      }),
+    );
+    expect(outcomes.map(({ status }) => status)).toEqual(['rejected', 'rejected']);
+  });
+
   it('lets 30 transactions on a pool of 10 lock, check and commit', async () => {
     await Promise.all(Array.from({ length: 30 }, () => app.as(ann).patch('/1').expect(200)));
     expect(await app.source.manager.findOneBy(Doc, { id: 1 })).toMatchObject({ edits: 30 });
