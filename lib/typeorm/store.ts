@@ -18,6 +18,7 @@ import { endsTransaction } from './entities/primary.js';
 import { guardFilter } from './fields/guard-filter.js';
 import { EntityOutline } from './fields/outline.js';
 import { EntityOutlines } from './fields/outlines.js';
+import { loadTypeOrm } from './lists/carriers.js';
 import { findConditions, refusedUntilAwaited } from './lists/find-conditions.js';
 import { closeBuilder } from './lists/restrict.js';
 import { EntityLookups } from './lookup/lookups.js';
@@ -103,13 +104,18 @@ export class TypeOrmStore implements Store {
   ): Promise<object[]> {
     const work = async (): Promise<object[]> => {
       if (!isModel(model)) throw noEntity(kindOf(model));
-      const asker = await getAsker();
-      const place = await this.managers.locate(model, asker.origin);
+      // Each await costs about as much as a part of the rule, so only a promise gets one.
+      let asker = getAsker();
+      if (asker instanceof Promise) asker = await asker;
+      let place = this.managers.locate(model, asker.origin);
+      if (place instanceof Promise) place = await place;
       const entity = place ? place.entity : sharedEntity(this.entities.of(model));
       if (!entity || nameOf(entity.model) !== nameOf(canonical(model)))
         throw noEntity(nameOf(model));
       const rows = await rowsOf(this.listable(entity), asker);
       const parsed = parseFilter(filter, entity);
+      const loading = loadTypeOrm();
+      if (loading) await loading;
       const viewable = filter ? viewableFor(asker) : undefined;
       if (!viewable) return findConditions(entity, rows, parsed);
       const outline = EntityOutline.of(entity, this.entities);
@@ -129,7 +135,8 @@ export class TypeOrmStore implements Store {
       );
     }
     const open = closeBuilder(builder);
-    const { user, origin } = await getAsker();
+    const asking = getAsker();
+    const { user, origin } = asking instanceof Promise ? await asking : asking;
     const { entity, manager } = this.managers.ofBuilder(builder, origin);
     const asker = { user, origin: manager && { manager, context: origin?.context } };
     open(entity, await rowsOf(this.listable(entity), asker));

@@ -18,8 +18,8 @@ const known = new WeakMap<EntityMetadata, readonly [Carrier, Carrier?]>();
 let typeorm: typeof import('typeorm') | undefined;
 
 /** TypeORM is an optional peer. This has to come before `raw` and `carriersOf`. */
-export async function loadTypeOrm(): Promise<void> {
-  typeorm ??= await import('typeorm');
+export function loadTypeOrm(): Promise<unknown> | undefined {
+  return typeorm ? undefined : import('typeorm').then((loaded) => (typeorm = loaded));
 }
 
 export function raw(text: (called: string) => string, parameters: object): object {

@@ -45,7 +45,11 @@ export class Clause {
   under(alias: string, text: string): string {
     const { metadata, source } = this.entity;
     const table = alias ? source.driver.escape(alias) : this.sql.table(metadata);
-    return (alias ? text : shielded(text, metadata)).split(ALIAS).join(table);
+    const whole = alias ? text : shielded(text, metadata);
+    let [result, from] = ['', 0];
+    for (let at; (at = whole.indexOf(ALIAS, from)) >= 0; from = at + ALIAS.length)
+      result += whole.slice(from, at) + table;
+    return result + whole.slice(from);
   }
 }
 

@@ -11,19 +11,11 @@ import { Shape } from '../entities/shape.js';
 import { Carrying } from '../parse/carried.js';
 import type { Alternative } from '../parse/parse-filter.js';
 import { group } from '../sql/sql.js';
-import {
-  aliasIn,
-  type Carrier,
-  carriersOf,
-  isCalledFrom,
-  loadTypeOrm,
-  nest,
-  raw,
-} from './carriers.js';
+import { aliasIn, type Carrier, carriersOf, isCalledFrom, nest, raw } from './carriers.js';
 import { Clause } from './clause.js';
 import { joinsOf, split } from './filter-joins.js';
 
-type Conditions = Record<string, unknown>;
+type Conditions = Record<string | symbol, unknown>;
 
 const COPIED = Symbol('copied');
 const ON_COPY = Symbol('on copy');
@@ -34,19 +26,19 @@ const TELLS_OF_COPIES = {
     return this[ON_COPY]();
   },
 };
-const REFUSED = { 'await is missing before where()': true };
+const MISSING_AWAIT = 'await is missing before where()';
+const REFUSED = { [MISSING_AWAIT]: true };
 
 /**
  * Find conditions for the rows that satisfy both the rule and the filter. TypeORM puts no brackets
  * round a property's condition in a write, so all of it is one `Raw`, written here. Always an
  * array, which TypeORM refuses if it is spread into an object.
  */
-export async function findConditions(
+export function findConditions(
   entity: Entity,
   rule: Predicate,
   filter: readonly Alternative[],
-): Promise<object[]> {
-  await loadTypeOrm();
+): object[] {
   const joining = filter.filter(({ read }) => split(entity, read).joins.length > 0);
   const plain = filter.filter((one) => !joining.includes(one));
   // To TypeORM, no alternatives would mean every row.
@@ -68,7 +60,10 @@ export async function findConditions(
 
 /** TypeORM takes a promise for conditions that are empty. This has it refuse one instead. */
 export function refusedUntilAwaited<T>(promise: Promise<T>): Promise<T> {
-  return Object.defineProperty(Object.assign(promise, REFUSED), 'where', { value: REFUSED });
+  const refused = promise as Promise<T> & Conditions;
+  refused[MISSING_AWAIT] = true;
+  refused.where = REFUSED;
+  return promise;
 }
 
 function anyOf(alternatives: readonly Alternative[]): Alternative {
@@ -101,7 +96,7 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
 
   // A find joins the filter's relations, which trims what it loads and heeds `withDeleted`. It
   // alone reads inherited properties, and those switch the subqueries off through this parameter.
-  const isJoined = joins.length > 0 ? sql.value(0) : '';
+  const isJoined = joins.length > 0 ? sql.parameter(0) : '';
   const conditions: Conditions = isJoined
     ? (Object.create(joinsOf(joins, { [isJoined.slice(1)]: 1 })) as Conditions)
     : {};
@@ -125,7 +120,7 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
 
   const [first, second] = carriersOf(entity.metadata);
   const parameters = sql.parametersSoFar();
-  const witness = sql.value([1], '...');
+  const witness = sql.parameter([], '...');
   const dropsCondition = sql.dialect === 'mysql' || sql.dialect === 'sqlite';
   const held = put(
     first,
@@ -137,18 +132,18 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
     sql.parameters,
   );
   // Where the first property may have been overwritten, the second repeats it. Otherwise it only
-  // names a parameter of the first, so that the statement fails if that has gone unnoticed.
+  // spreads an empty parameter of the first, so that the statement fails if that has gone unnoticed.
   if (second) {
     const isIntact = (): boolean => !isCopied && conditions[first.key] === held;
     const text = (called: string): string =>
-      isIntact() ? `1 = (${witness})` : under(aliasIn(called, second));
+      isIntact() ? `1 = 1 ${witness}` : under(aliasIn(called, second));
     put(second, text, parameters);
   }
   const onCopy = (): boolean => {
     if (!second) throw cannotBeCopied(entity);
     return (isCopied = true);
   };
-  Object.defineProperty(conditions, ON_COPY, { value: onCopy });
+  conditions[ON_COPY] = onCopy;
   return Object.defineProperty(conditions, COPIED, TELLS_OF_COPIES);
 }
 

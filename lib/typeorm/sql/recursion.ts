@@ -73,7 +73,10 @@ export class Recursion {
     const { members, bases, steps } = this.loop;
     const anchors = members.map((member, at) => {
       const row = this.sql.alias();
-      const state = this.walked.row({ at, key: this.walked.unsized(keyOf(this.sql, member, row)) });
+      const state = this.walked.row({
+        at,
+        key: this.walked.unsized(member, keyOf(this.sql, member, row)),
+      });
       return select(
         state,
         [tableOf(this.sql, member, row)],
@@ -100,7 +103,7 @@ export class Recursion {
     const start = starts.map((column) => `${this.name}.${column}`);
     const state = this.walked.row({
       at: members.indexOf(this.rule),
-      key: this.walked.unsized(key),
+      key: this.walked.unsized(this.rule, key),
     });
     const anchor = (...more: string[]): string =>
       select([...(rows ? key : []), ...state, ...more], rows?.tables ?? [], rows?.conditions ?? []);

@@ -45,7 +45,16 @@ export class Sql {
     this.dialect = this.names.dialect;
   }
 
+  /**
+   * In a list, a parameter needs a name of its own, which is slow to pass through TypeORM. To
+   * PostgreSQL a whole number in quotes means the same, as it has no type either.
+   */
   value(value: unknown, spread = ''): string {
+    const isInline = !this.isWhole && this.dialect === 'postgres' && Number.isSafeInteger(value);
+    return isInline && !spread ? `'${value as number}'` : this.parameter(value, spread);
+  }
+
+  parameter(value: unknown, spread = ''): string {
     const name = this.isWhole ? localName(this.given.length) : uniqueName();
     this.parameters[name] = value;
     this.given.push(name);

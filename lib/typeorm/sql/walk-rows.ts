@@ -34,7 +34,7 @@ export class WalkRows {
     const keys = this.owners.flatMap((owner) => {
       if (isSameTable(owner, members[at]!)) return key;
       const row = this.sql.alias();
-      return this.unsized(keyOf(this.sql, owner, row)).map(
+      return this.unsized(owner, keyOf(this.sql, owner, row)).map(
         (column) => `(${select([column], [tableOf(this.sql, owner, row)], ['1 < 0'])})`,
       );
     });
@@ -42,8 +42,11 @@ export class WalkRows {
   }
 
   /** PostgreSQL holds each step to the length of the first row's columns, which a changed row lacks. */
-  unsized(key: readonly string[]): readonly string[] {
-    return this.sql.dialect === 'postgres' ? key.map((column) => `COALESCE(${column}, NULL)`) : key;
+  unsized(rule: RulePredicate, key: readonly string[]): readonly string[] {
+    if (this.sql.dialect !== 'postgres') return key;
+    return key.map((column, at) =>
+      rule.key[at]!.kind === 'integer' ? column : `COALESCE(${column}, NULL)`,
+    );
   }
 
   columns(): string[] {
