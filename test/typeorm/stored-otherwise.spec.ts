@@ -1,8 +1,8 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { noneOf, where } from 'nestjs-can';
-import { ArrayContains, EntitySchema } from 'typeorm';
+import { ArrayContains, EntitySchema, Like, MoreThan } from 'typeorm';
 import { type App, start } from '../support/app.js';
-import { databases } from '../support/databases.js';
+import { databases, isMySql } from '../support/databases.js';
 
 describe.each(databases)('a value that is not stored as it is given, on $name', (database) => {
   const isPostgres = database.name === 'PostgreSQL';
@@ -11,6 +11,18 @@ describe.each(databases)('a value that is not stored as it is given, on $name', 
     codes: { type: 'varchar', length: 2, array: true, nullable: true },
     prices: { type: 'decimal', precision: 4, scale: 1, array: true, nullable: true },
   } as const;
+  const rounding = {
+    whole: { type: 'decimal', precision: 4, nullable: true },
+    code: { type: 'varchar', length: 2, nullable: true },
+    moment: { type: isPostgres ? 'timestamp' : 'datetime', precision: 0, nullable: true },
+  } as const;
+  const ofMySql = {
+    bare: { type: 'decimal', nullable: true },
+    ratio: { type: 'double', precision: 4, scale: 1, nullable: true },
+    second: { type: 'datetime', nullable: true },
+    padded: { type: 'char', length: 4, nullable: true },
+    state: { type: 'enum', enum: ['open', 'shut'], nullable: true },
+  } as const;
   const schema = new EntitySchema<any>({
     name: 'Row',
     target: Row,
@@ -18,6 +30,8 @@ describe.each(databases)('a value that is not stored as it is given, on $name', 
       id: { type: 'int', primary: true },
       later: { type: 'int', insert: false, nullable: true },
       ...(isPostgres && arrays),
+      ...(database.name !== 'sql.js' && rounding),
+      ...(isMySql(database) && (ofMySql as object)),
     },
   });
   let app: App;
@@ -57,5 +71,41 @@ describe.each(databases)('a value that is not stored as it is given, on $name', 
       loaded[name] = [given];
       const rule = noneOf(where({ [name]: ArrayContains([kept]) }));
       expect(await answers(rule, loaded)).toEqual([false, false, false]);
+    });
+
+  const noon = (milliseconds: number) => new Date(2021, 5, 6, 12, 0, 0, milliseconds);
+  /** A column, a value, and a rule that the value satisfies only until it is stored. */
+  const changes: [string, unknown, unknown][] = [
+    ['whole', 1.4, where({ whole: MoreThan(1) })],
+    ['code', 'ab ', where({ code: Like('ab_') })],
+    ['moment', noon(400), where({ moment: MoreThan(noon(0)) })],
+  ];
+  if (isPostgres)
+    changes.push(['prices', [1, 1.5, 2.54], noneOf(where({ prices: ArrayContains([2.5]) }))]);
+  if (isMySql(database))
+    changes.push(
+      ['bare', 1.4, where({ bare: MoreThan(1) })],
+      ['ratio', 1.04, where({ ratio: MoreThan(1) })],
+      ['second', noon(400), where({ second: MoreThan(noon(0)) })],
+      ['padded', 'ab ', where({ padded: Like('ab_') })],
+      ['state', '2', noneOf(where({ state: 'shut' }))],
+    );
+
+  if (database.name !== 'sql.js')
+    it.each(changes)('does not grant from what saving takes off %s', async (name, value, rule) => {
+      const { manager } = app.source;
+      await manager.delete(Row, 9);
+      await manager.insert<any>(Row, { id: 9 });
+      const record = Object.assign(await manager.findOneByOrFail<any>(Row, { id: 9 }), {
+        [name]: value,
+      });
+      const gate = app.gate.define('view', () => rule as any).forUser({});
+      const isAllowed = await gate.allows('view', record).catch((error) => {
+        expect(error.message).toContain('what the database would store for it is not known');
+        return false;
+      });
+      await manager.save(record);
+      const isListed = await manager.existsBy(Row, await gate.where('view', Row, { id: 9 }));
+      expect([isAllowed, isListed]).toEqual([false, false]);
     });
 });

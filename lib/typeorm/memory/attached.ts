@@ -1,5 +1,6 @@
 import type { Link } from '../../conditions/field.js';
 import { isThenable } from '../../support/maybe-promise.js';
+import { isParameter } from '../../support/values.js';
 import type { Column } from '../entities/columns.js';
 import { isKeyed, isRecord, keepsKey, mayHideKey } from '../origin/identity.js';
 import { originOf, pathOf, type Provenance, valueAt } from '../origin/provenance.js';
@@ -38,6 +39,8 @@ export function attachedTo(holder: Holder, link: Link, showsKey: boolean): Attac
     return isInitial && mayBeSaved ? either() : undefined;
   }
   if (!mayBeSaved || (!relation.persistenceEnabled && holder.sidesWithRow(path))) return undefined;
+  if (!isAsBefore && skipsKey(holder, link) && (standing === 'new' || holder.sidesWithRow(path)))
+    return undefined;
   if (value === null && link.keys.length > 0) {
     const isCopy = !origin && standing !== 'new';
     if (showsKey && (isAsBefore || standing === 'new' || (isCopy && link.startsNull)))
@@ -51,10 +54,28 @@ export function attachedTo(holder: Holder, link: Link, showsKey: boolean): Attac
     if (isLost)
       return isAsBefore ? undefined : { ...given, value: Array.isArray(value) ? [] : null };
   }
+  // `save` passes over a bare key in a list, which the app may link in another way.
+  if (Array.isArray(value) && value.some(isParameter)) {
+    if (holder.pass.readings.pick(record, `${path}.bare`, 2) === 1)
+      return { ...given, value: value.filter(isRecord) };
+  }
   // Without a key or a cascade, `save` links to no such record.
   if (isLoneRecord(value) && standingOf(holder, link, value)[0] === undefined)
     return holder.sidesWithRow(path) ? undefined : { ...given, value: null };
   return standing === 'loaded' && !isAsBefore ? either() : given;
+}
+
+/** Whether `save` may leave out a column of the foreign key, whatever the relation holds. */
+function skipsKey({ origin }: Holder, { keys }: Link): boolean {
+  return keys.some(({ column }) =>
+    origin ? !column!.isUpdate : !column!.isInsert && !column!.isPrimary,
+  );
+}
+
+/** Whether a cascade will insert the attached record, and only then give it a key. */
+export function awaitsKey(holder: Holder, link: Link, { value, isGiven }: Attached): boolean {
+  if (!isGiven || !link.relation.isCascadeInsert || !isLoneRecord(value)) return false;
+  return standingOf(holder, link, value)[0] === 'new';
 }
 
 /** A promise that has been assigned shows its record only a moment later. */

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Field } from '../../conditions/field.js';
 import type { RelatedPredicate } from '../../conditions/predicate.js';
 import { type Relatives, UNSURE } from '../../conditions/subject.js';
+import { Undecidable } from '../../conditions/undecidable.js';
 import { type Relation, toDatabase } from '../entities/columns.js';
 import type { Shape } from '../entities/shape.js';
 import {
@@ -13,10 +14,13 @@ import {
   mayHideKey,
 } from '../origin/identity.js';
 import { filledIn, originOf, type Provenance, valueAt } from '../origin/provenance.js';
-import { attachedTo } from './attached.js';
+import { attachedTo, awaitsKey } from './attached.js';
 import type { Holder, Pass, Standing } from './holder.js';
 import { countOf, relativesOf } from './relatives.js';
 import { storedValue } from './stored-value.js';
+
+/** A relation keeps `save` from writing its foreign key. */
+const UNWRITTEN = Symbol('unwritten');
 
 /** An entity's record, believed only where TypeORM is known to tell the truth. */
 export class Belief implements Holder {
@@ -88,6 +92,7 @@ export class Belief implements Holder {
     // `save` compares with a record that has the same initial value, and so never writes it.
     const isMask = field.mask !== undefined && isDeepStrictEqual(value, field.mask);
     if (isMask && !origin?.load?.named.has(path)) return UNSURE;
+    if (isMask && !origin!.holds(path, value)) return this.either(field, value);
     if (value === null && filledIn.get(record)?.has(path)) return this.either(field, value);
     // A record that has a key may be new all the same.
     if (!origin && !column.isInsert && !column.isPrimary) return this.either(field, value);
@@ -111,7 +116,8 @@ export class Belief implements Holder {
   }
 
   private isAsLoaded({ column }: Field, value: unknown): boolean {
-    const { origin } = this;
+    const { origin, record, shape } = this;
+    if (origin?.changesIn(record).some((path) => isComputedFrom(shape, path))) return false;
     return origin ? origin.load !== undefined && origin.holds(column!.propertyPath, value) : true;
   }
 
@@ -138,6 +144,7 @@ export class Belief implements Holder {
     let isUnsure = own === UNSURE;
     for (const relation of field.relations) {
       const key = this.carriedKey(field, relation, isShown);
+      if (key === UNWRITTEN) return UNSURE;
       isUnsure ||= key === UNSURE;
       if (key === undefined || key === UNSURE) continue;
       keys ??= isShown ? [own] : [];
@@ -151,8 +158,14 @@ export class Belief implements Holder {
   }
 
   private carriedKey(field: Field, relation: Relation, isShown: boolean): unknown {
-    const attached = attachedTo(this, this.shape.linkOf(relation), isShown);
+    const link = this.shape.linkOf(relation);
+    const attached = attachedTo(this, link, isShown);
     if (!attached) return undefined;
+    if (awaitsKey(this, link, attached)) {
+      throw new Undecidable(
+        `it reads the key of '${relation.propertyPath}', which holds a record that has none until it is saved. Save the record first, in a transaction.`,
+      );
+    }
     const { value, isGiven, isWhole } = attached;
     if (value === null && !isGiven) {
       // A soft-deleted or dangling record loads as null too, while the key still names it.
@@ -163,6 +176,9 @@ export class Belief implements Holder {
       ({ databaseName }) => databaseName === column.databaseName,
     )!;
     const key: unknown = isRecord(value) ? referencedColumn!.getEntityValue(value) : value;
+    // Beside a record that lacks the key, `save` ignores a change to the column.
+    if (key === undefined && this.changed?.has(field) && this.sidesWithRow(`${field.name}.kept`))
+      return UNWRITTEN;
     if (isGiven && !isShown && key !== undefined) this.depart(field);
     // Beside a column of its own that has not changed too, `save` writes NULL for a bare key.
     if (
@@ -180,6 +196,20 @@ export class Belief implements Holder {
       ? key
       : toDatabase(referencedColumn!, key);
   }
+}
+
+/** Whether a generated column may read a property's columns. */
+function isComputedFrom({ metadata, fields, relations }: Shape, path: string): boolean {
+  const sources = relations.get(path)?.joinColumns ?? [fields.get(path)?.column];
+  return metadata.columns.some(
+    ({ generatedType, asExpression }) =>
+      generatedType &&
+      sources.some(
+        (source) =>
+          source &&
+          asExpression?.toLowerCase().includes(source.databaseName.toLowerCase()) !== false,
+      ),
+  );
 }
 
 /** The checked record itself. `isNew` says that no row has its key. */

@@ -4,7 +4,7 @@ import { Undecidable } from '../../conditions/undecidable.js';
 import { classOf } from '../../support/classes.js';
 import { isRecord, isSameKey } from '../origin/identity.js';
 import { valueAt } from '../origin/provenance.js';
-import { type Attached, attachedTo, standingOf } from './attached.js';
+import { type Attached, attachedTo, awaitsKey, standingOf } from './attached.js';
 import type { Holder } from './holder.js';
 
 const NONE: Relatives = { rows: [], isWhole: true, isStored: true };
@@ -56,12 +56,16 @@ export function countOf(holder: Holder, link: Link): number | undefined {
 /** A relation whose foreign key the record holds. The key that counts is what the database gets. */
 function referenced(holder: Holder, link: Link): Relatives {
   const { keys, relation } = link;
-  const key = keys.map((field) => holder.held(field));
-  if (key.includes(null)) return NONE;
   const showsKey = keys.every(
     ({ column, path }) => !column!.isVirtual && (valueAt(holder.record, path) ?? null) !== null,
   );
-  const attached = attachedTo(holder, link, showsKey);
+  // A record that is inserted along replaces whatever the key has named.
+  const added = relation.isCascadeInsert ? attachedTo(holder, link, showsKey) : undefined;
+  if (added && awaitsKey(holder, link, added)) return unsaved(rowsOf(holder, link, added)[0]!);
+
+  const key = keys.map((field) => holder.held(field));
+  if (key.includes(null)) return NONE;
+  const attached = added ?? attachedTo(holder, link, showsKey);
   if (!attached) return unknown(holder, link);
   const { value, isWhole, isGiven } = attached;
 
@@ -71,10 +75,7 @@ function referenced(holder: Holder, link: Link): Relatives {
   }
   const [row] = rowsOf(holder, link, attached);
   if (!row) return IN_DOUBT;
-  if (row.standing === 'new' && key.every((part) => part === undefined)) {
-    row.depart();
-    return { rows: [row], isWhole: true, isStored: false };
-  }
+  if (row.standing === 'new' && key.every((part) => part === undefined)) return unsaved(row);
   const isNamed = relation.joinColumns.every(({ referencedColumn }, at) => {
     const carried: unknown = referencedColumn!.getEntityValue(row.record, !keys[at]!.transforms);
     // A partial select may leave the key out.
@@ -84,6 +85,11 @@ function referenced(holder: Holder, link: Link): Relatives {
   // Without a constraint, nothing says that a record with a key has a row.
   const exists = row.origin !== undefined || relation.createForeignKeyConstraints;
   return isNamed && exists ? { rows: [row], isWhole: true, isStored: true } : NOT_LOADED;
+}
+
+function unsaved(row: Holder): Relatives {
+  row.depart();
+  return { rows: [row], isWhole: true, isStored: false };
 }
 
 function unknown({ record }: Holder, { path }: Link): Relatives {

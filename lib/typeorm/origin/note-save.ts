@@ -80,6 +80,9 @@ function before(record: object, metadata: EntityMetadata): Saved {
     if (!isWritten || (isAsBefore && origin.untrue?.has(path))) untrue.add(path);
   }
   for (const relation of metadata.relationsWithJoinColumns) {
+    // A relation shows no more than the columns that it was written to.
+    if (relation.joinColumns.some(({ propertyPath }) => untrue.has(propertyPath)))
+      untrue.add(relation.propertyPath);
     if (!isAtOdds(record, relation) && !mayBeOwnChild(record, relation)) continue;
     for (const { propertyPath } of [relation, ...relation.joinColumns]) untrue.add(propertyPath);
   }
