@@ -312,7 +312,7 @@ interface Given {
   relations?: object;
   select?: object;
   /** What happens to it between the load and the check. */
-  prepare?(record: any): unknown;
+  prepare?: (record: any) => unknown;
 }
 
 const loaded = (...names: string[]): Given => ({

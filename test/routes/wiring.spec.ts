@@ -145,7 +145,8 @@ describe('redactResponses', () => {
       }
     }
     const authorization = { policies: [MemberPolicy], redactResponses: true };
-    const app = await start({ controllers: [Members], authorization });
+    // For a context of another library's, Nest 11 finds only a provider's interceptors.
+    const app = await start({ controllers: [Members], providers: [Members], authorization });
     return { app, controller: app.nest.get(Members) };
   }
 
@@ -184,7 +185,7 @@ describe('redactResponses', () => {
       .get(ExternalContextCreator)
       .create(
         controller as any,
-        controller.show,
+        Reflect.get(controller, 'show'),
         'show',
         undefined,
         undefined,
@@ -442,7 +443,7 @@ describe('startup under strict', () => {
         @Get() report() {}
       }
       const type = { [name]: class {} }[name]!;
-      Object.assign(type.prototype, { report: Reporting.prototype.report });
+      Object.assign(type.prototype, { report: Reflect.get(Reporting.prototype, 'report') });
       return Reflect.decorate([Controller(), ...decorators], type) as any;
     }
     const wrap: MethodDecorator = (_target, _name, descriptor: any) => {

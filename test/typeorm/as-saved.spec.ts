@@ -52,7 +52,7 @@ const make =
   () =>
     Object.assign(new type(), structuredClone(values));
 const copy = (record) => Object.assign(new record.constructor(), record);
-const awaiting = (name: string) => async (record) => void (await record[name]);
+const awaiting = (name: string) => (record) => record[name].then(() => {});
 const adding = (name: string, id: number) => async (record) =>
   void (await record[name]).push({ id });
 
@@ -61,8 +61,8 @@ const promising = (name: string, id: number) => (record) =>
 
 /** As the last step, these say that the record is not to be saved again. */
 const asItIs = () => {};
-const saved = async (record) => void (await db.save(record));
-const savedBlindly = async (record) => void (await db.save(record, { reload: false }));
+const saved = (record) => db.save(record).then(() => {});
+const savedBlindly = (record) => db.save(record, { reload: false }).then(() => {});
 const LAST: Step[] = [asItIs, saved, savedBlindly];
 
 const KEY_ONLY = { select: { id: true } };
@@ -76,6 +76,10 @@ const bothChildren = () =>
   allOf(where<any>({ children: { level: 1 } }), where<any>({ children: { level: 2 } }));
 const backToChild = { parent: { children: { children: { id: 4 } } } };
 const backToBook = { above: { below: { books: { id: 1 } } } };
+const halfShelved = async () => {
+  await db.query('UPDATE book SET shelfRoom = 1, shelfPlace = NULL');
+  return book({ shelf: true })();
+};
 class Chore extends Task {}
 
 // prettier-ignore
@@ -87,6 +91,9 @@ const CASES: Record<string, Case[]> = {
     ['never inserted, and saved under another key', [shelf(1), { place: 9, later: 5 }, saved], { later: 5 }, false],
     ['never updated, and changed after a cascade of inserts', [task(), { founder: make(Team) }, saved, (it) => it.founder, { fixed: 9 }], { fixed: 9 }, 'neither'],
     ['never inserted, in a record made with a key', [make(Shelf, { room: 1, place: 9, later: 5 })], { later: 5 }, 'neither'],
+    ['of text, given a number that the database spells otherwise', [sheet(), { text: 1e21 }], { text: '1e+21' }, 'neither'],
+    ['of text, given a number of which it keeps fewer digits', [sheet(), { text: 0.1 + 0.2 }], { text: '0.3' }, 'neither'],
+    ['of text, given a plain fraction', [sheet(), { text: 1.5 }], { text: '1.5' }, true],
     ['embedded', [sheet(), { 'meta.level': 9 }], { meta: { level: 9 } }, true],
     ['virtual, whose source has changed', [sheet(), { level: null }], { twice: Not(IsNull()) }, 'neither'],
     ['generated, and assigned', [sheet(), { double: 9 }, asItIs], { double: 9 }, false],
@@ -163,6 +170,10 @@ const CASES: Record<string, Case[]> = {
     ['of two columns', [book(), { spare: { room: 1, place: 2 } }], { spare: { level: 2 } }, true],
     ['of two columns, one of which is given', [book(), { shelfPlace: 1, spare: { room: 1 } }], { spare: { level: 2 } }, false],
     ['of two columns, one of which has changed', [book({ shelf: true }), { shelfPlace: 1 }], { shelf: { level: 2 } }, 'neither'],
+    ['of two columns, completed beside a joined null', [halfShelved, { shelfPlace: 1 }], { shelf: { room: 1 } }, 'neither'],
+    ['of two columns, whose other was there beside a joined null', [halfShelved, { shelfPlace: 1 }], { shelfRoom: 1 }, 'neither'],
+    ['of two columns, completed beside a joined null and saved', [halfShelved, { shelfPlace: 1 }, saved], { shelfRoom: 1 }, false],
+    ['of two columns, one of which is NULL', [halfShelved, asItIs], { shelfRoom: 1 }, true],
     ['of two columns, one of which was saved at odds', [book({ shelf: true }), { shelfPlace: 1 }, saved], { shelfPlace: 1 }, false],
   ],
   'a related record': [
@@ -230,7 +241,7 @@ const CASES: Record<string, Case[]> = {
   ],
   'a list that may lack records': [
     ['by a condition, and added to', [firstChildOnly, adding('children', 5)], { children: { level: 2 } }, 'neither'],
-    ['by a condition, with the whole loaded beside it', [firstChildOnly, async (it) => void (await db.createQueryBuilder().relation(Task, 'children').of(it).loadMany()), asItIs], { children: { level: 2 } }, true],
+    ['by a condition, with the whole loaded beside it', [firstChildOnly, (it) => db.createQueryBuilder().relation(Task, 'children').of(it).loadMany().then(() => {}), asItIs], { children: { level: 2 } }, true],
     ['by a limit', [withChildren((x) => x.limit(1)), asItIs], bothChildren, true],
     ['by a grouping', [withChildren((x) => x.groupBy('x.id')), asItIs], bothChildren, true],
     ['by one of two further joins', [withChildren((x) => x.leftJoin('c.crew', 'w').innerJoin('c.team', 't')), asItIs], bothChildren, true],

@@ -529,7 +529,10 @@ for (const [database, options] of ZONED) {
     // Jest's own `process.env` is a copy, which does not reach the clock.
     const env: NodeJS.ProcessEnv = runInThisContext('process.env');
     const { TZ } = env;
-    afterEach(() => void (TZ === undefined ? delete env.TZ : (env.TZ = TZ)));
+    afterEach(() => {
+      if (TZ === undefined) delete env.TZ;
+      else env.TZ = TZ;
+    });
 
     let app: App;
     beforeAll(async () => {

@@ -9,6 +9,7 @@ import {
   EntitySchema,
   Generated,
   In,
+  IsNull,
   JoinColumn,
   JoinTable,
   ManyToMany,
@@ -43,6 +44,7 @@ class Team {
   @CreateDateColumn({ type: Date }) createdAt;
   @UpdateDateColumn({ type: Date }) updatedAt;
   @VersionColumn({ type: 'int' }) version;
+  @OneToMany(() => Seat, 'team') seats;
 }
 
 @Entity()
@@ -57,6 +59,8 @@ class Task {
   @OneToMany(() => Task, 'parent') children;
   @ManyToOne(() => Team, { cascade: true }) sponsor;
   @ManyToOne(() => Team, { cascade: ['update'] }) founder;
+  @ManyToOne(() => Team, { cascade: ['insert'] }) patron;
+  @ManyToOne(() => Team, { cascade: ['insert'], createForeignKeyConstraints: false }) friend;
   @ManyToOne(() => Team, { lazy: true }) owner;
   @ManyToMany(() => Team) @JoinTable() helpers;
   @OneToMany(() => Note, 'task', { cascade: true }) notes;
@@ -85,6 +89,7 @@ class Seat {
   @PrimaryColumn('int') place;
   @Column('int', { nullable }) level;
   @Column('int', { nullable, asExpression: 'level * 3', generatedType: 'STORED' }) triple;
+  @ManyToOne(() => Team, 'seats') team;
 }
 
 @Entity()
@@ -133,7 +138,7 @@ describe('what the database is asked about a record', () => {
         );
         await manager.insert(Memo, { id: 1, level: 1, taskId: 1, coverOf: { id: 1 } });
         await manager.insert(Note, { id: 2, level: 1, taskId: 2, coverOf: { id: 2 } });
-        await manager.query('INSERT INTO seat (line, place, level) VALUES (1, 1, 1)');
+        await manager.query('INSERT INTO seat (line, place, level, teamId) VALUES (1, 1, 1, 1)');
       },
     });
     gone = await load(3);
@@ -163,6 +168,19 @@ describe('what the database is asked about a record', () => {
       expect(await allows(where({ triple: is(3) }), seat)).toBe(true);
       seat.level = 2;
       await expect(allows(where({ triple: is(3) }), seat)).rejects.toThrow('is computed from');
+    });
+
+    it('does the same where a relation leads back to it', async () => {
+      const task = Object.assign(await load(2), { level: 5 });
+      const sibling = (twice: number) => where({ parent: { children: { twice: is(twice) } } });
+      expect(await both(sibling(10), task)).toEqual([true, false]);
+      expect(await both(sibling(2), task)).toEqual([false, true]);
+
+      const seat = await app.source.manager.findOneByOrFail(Seat, { line: 1 });
+      const rule = where({ team: { seats: { triple: 3 } } });
+      expect(await both(rule, seat)).toEqual([true, false]);
+      seat.level = 2;
+      await expect(allows(rule, seat)).rejects.toThrow('is computed from');
     });
 
     it('is its new key and the defaults, once the key names no row', async () => {
@@ -274,6 +292,24 @@ describe('what the database is asked about a record', () => {
       expect(await allows(noneOf(level(5)), await sponsoredBy(9))).toBe(false);
       expect(await allows(noneOf(level(6)), await sponsoredBy(1))).toBe(true);
     });
+
+    it.each(['sponsor', 'patron', 'friend'])(
+      'nor by that of a new %s whose values are unread',
+      async (name) => {
+        const holding = async (id: number) => Object.assign(await load(2), { [name]: { id } });
+        // The new team gets the default size.
+        expect(await allows(noneOf(where({ [name]: { size: 1 } })), await holding(9))).toBe(false);
+        expect(await allows(where({ [name]: { size: IsNull() } }), await holding(9))).toBe(false);
+        expect(await both(where({ [name]: { level: 1 } }), await holding(1))).toEqual([
+          true,
+          false,
+        ]);
+        expect(await both(where({ [name]: { level: 2 } }), await holding(1))).toEqual([
+          false,
+          true,
+        ]);
+      },
+    );
 
     it('finds none for a key that names no row, if nothing inserts it', async () => {
       const task = Object.assign(await load(2), { founder: make(Team, { id: 9, level: 5 }) });

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
-import { Brackets, Raw, type SelectQueryBuilder } from 'typeorm';
+import { Brackets, In, MoreThan, Not, Raw, type SelectQueryBuilder } from 'typeorm';
 import type { App } from '../support/app.js';
 import { databases, isMySql } from '../support/databases.js';
 import { Comment, forum, idsOf, Post, viewing } from '../support/forum.js';
@@ -34,6 +34,23 @@ describe.each(databases)('gate.scope on $name', (database) => {
   ])('keeps %s inside the rule, before it and after', async (_, change) => {
     expect(idsOf(await change(await scoped()).getMany())).toEqual([2]);
     expect(idsOf(await (await scoped(BY_ANN, change(builder()))).getMany())).toEqual([2]);
+  });
+
+  it('means by a number what TypeORM does', async () => {
+    const conditions = [
+      { id: MoreThan(-1), authorId: Not(2) },
+      { id: Raw((id) => `${id} - :back = 3`, { back: -1 }) },
+      { author: { id: In([-1, 1, 2 ** 31 - 1]) } },
+    ];
+    for (const one of conditions) {
+      const found = idsOf(
+        await builder()
+          .setFindOptions({ where: one as any })
+          .getMany(),
+      );
+      expect(found).not.toEqual([]);
+      expect(idsOf(await (await scoped(one)).getMany())).toEqual(found);
+    }
   });
 
   it('pages, counts and tests for existence inside the rule', async () => {

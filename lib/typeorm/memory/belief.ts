@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Field } from '../../conditions/field.js';
+import type { Field, Link } from '../../conditions/field.js';
 import type { RelatedPredicate } from '../../conditions/predicate.js';
 import { type Relatives, UNSURE } from '../../conditions/subject.js';
 import { Undecidable } from '../../conditions/undecidable.js';
@@ -157,6 +157,15 @@ export class Belief implements Holder {
     return this.changedTo(field, key);
   }
 
+  private changesHalfKey({ keys }: Link): boolean {
+    const { origin, record } = this;
+    if (keys.length < 2 || !origin) return false;
+    return (
+      keys.some(({ name }) => (origin.before(name) ?? null) !== null) &&
+      keys.some(({ name, path }) => !origin.holds(name, valueAt(record, path)))
+    );
+  }
+
   private carriedKey(field: Field, relation: Relation, isShown: boolean): unknown {
     const link = this.shape.linkOf(relation);
     const attached = attachedTo(this, link, isShown);
@@ -168,6 +177,12 @@ export class Belief implements Holder {
     }
     const { value, isGiven, isWhole } = attached;
     if (value === null && !isGiven) {
+      // Half a key loads as null, for which `save` may empty its columns once another has changed.
+      if (
+        this.changesHalfKey(link) &&
+        this.pass.readings.pick(this.record, `${field.name}.lost`, 2) === 1
+      )
+        return this.changedTo(field, null);
       // A soft-deleted or dangling record loads as null too, while the key still names it.
       return isWhole && !isShown && !mayHideKey(relation) ? null : UNSURE;
     }

@@ -82,6 +82,9 @@ function referenced(holder: Holder, link: Link): Relatives {
     if (carried === undefined) return !isGiven && !holder.changed?.has(keys[at]!);
     return isSameKey(carried, key[at]);
   });
+  // If the key names no row, the cascade inserts one, which the stored link does not show.
+  if (isNamed && isGiven && relation.isCascadeInsert && !row.origin && isRecord(value))
+    return unsaved(row);
   // Without a constraint, nothing says that a record with a key has a row.
   const exists = row.origin !== undefined || relation.createForeignKeyConstraints;
   return isNamed && exists ? { rows: [row], isWhole: true, isStored: true } : NOT_LOADED;

@@ -17,10 +17,15 @@ export function changesMetAgain(predicate: Predicate, root: Holder): Field[] {
   const { metadata, fields } = root.shape;
   const met = new Set<string>();
   let relinked: Relation[] | undefined;
+  let generated: Column | undefined;
 
   const meet = (column: Column): void => {
-    if (column.entityMetadata.tablePath === metadata.tablePath) met.add(column.databaseName);
     giveUpOn(column);
+    if (column.entityMetadata.tablePath !== metadata.tablePath) return;
+    met.add(column.databaseName);
+    if (column.generatedType) generated = column;
+    // A computed column may read any other.
+    if (isComputed(column)) metadata.columns.filter((one) => !isComputed(one)).forEach(meet);
   };
   const giveUpOn = (column: Column): void => {
     const isOfLink = ({ isManyToMany, inverseRelation }: Relation): boolean =>
@@ -79,7 +84,16 @@ export function changesMetAgain(predicate: Predicate, root: Holder): Field[] {
     // Relatives that were loaded before a save show the record as it was then.
     return root.changed?.has(field) || (!root.origin?.load && !field.column!.isPrimary);
   });
+  if (generated && changed.some((field) => !root.origin || root.changed?.has(field))) {
+    throw new Undecidable(
+      `it comes back to '${generated.propertyPath}', which is computed from columns that may have changed. Save the record first, in a transaction.`,
+    );
+  }
   return root.standing === 'new' && changed.length > 0 ? named : changed;
+}
+
+function isComputed({ isVirtualProperty, generatedType }: Column): boolean {
+  return isVirtualProperty || generatedType !== undefined;
 }
 
 /** The record's lists that have changed since it was loaded. Saving them rewrites other rows. */

@@ -27,15 +27,24 @@ export function isUnchanged(
   return isParameter(before) && isParameter(now) && textOf(before) === textOf(now);
 }
 
-/** A value as `save` hands it to the driver: `undefined` if the column could not take it. */
+/** A value as `save` hands it to the driver: `undefined` if the column could not take it as it is. */
 export function parameterOf(value: unknown, field: Field, source: DataSource): unknown {
   const { column, dialect, kind } = field;
   const sent: unknown = source.driver.preparePersistentValue(value, column!) ?? null;
   if (sent === null) return null;
-  if (needsText(field) && !isObject(sent) && typeof sent !== 'boolean')
-    return String(sent as string);
+  if (needsText(field) && !isObject(sent) && typeof sent !== 'boolean') {
+    const isRespelt = typeof sent === 'number' && dialect !== 'postgres' && !hasOneSpelling(sent);
+    return isRespelt ? undefined : String(sent as string);
+  }
   const takesObjects = dialect === 'postgres' && (column!.isArray || kind === 'other');
   return isParameter(sent) || (takesObjects && isObject(sent)) ? sent : undefined;
+}
+
+/** Except on PostgreSQL, the database makes the text of a number, with its own digits and exponent. */
+function hasOneSpelling(value: number): boolean {
+  const size = Math.abs(value);
+  const isShort = size >= 1e-4 && size < 1e15 && Number(value.toPrecision(15)) === value;
+  return Number.isSafeInteger(value) || isShort;
 }
 
 /**

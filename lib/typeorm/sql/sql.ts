@@ -49,9 +49,9 @@ export class Sql {
    * In a list, a parameter needs a name of its own, which is slow to pass through TypeORM. To
    * PostgreSQL a whole number in quotes means the same, as it has no type either.
    */
-  value(value: unknown, spread = ''): string {
+  value(value: unknown): string {
     const isInline = !this.isWhole && this.dialect === 'postgres' && Number.isSafeInteger(value);
-    return isInline && !spread ? `'${value as number}'` : this.parameter(value, spread);
+    return isInline ? `'${value as number}'` : this.parameter(value);
   }
 
   parameter(value: unknown, spread = ''): string {
@@ -105,7 +105,7 @@ export class Sql {
     }
     const isLong = values.length > SHORT_LIST;
     if (this.dialect === 'postgres' && isLong) return `${column} = ANY(${this.value(values)})`;
-    if (this.dialect !== 'sqlite') return `${column} IN (${this.value(values, '...')})`;
+    if (this.dialect !== 'sqlite') return `${column} IN (${this.parameter(values, '...')})`;
     if (isLong && values.every(fitsJson)) {
       // Quoted and qualified, as in a write TypeORM takes a bare word for a property of that name.
       const [list, json] = [this.alias(), this.value(JSON.stringify(values))];

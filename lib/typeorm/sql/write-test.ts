@@ -75,7 +75,7 @@ export class TestWriter {
     return text.replace(
       /(?<!:):(\.\.\.)?([\w.]+)/g,
       (whole, spread: string | undefined, name: string) =>
-        Object.hasOwn(parameters, name) ? this.sql.value(parameters[name], spread) : whole,
+        Object.hasOwn(parameters, name) ? this.sql.parameter(parameters[name], spread) : whole,
     );
   }
 }
