@@ -219,6 +219,17 @@ describe('a rule on a class that is no entity', () => {
       expect(await gate.fields(ability, sheet)).toEqual(['name', '_office', 'office']);
   });
 
+  it('takes only an underscore for the mark of where an accessor keeps its value', async () => {
+    class Form {
+      get due_at() {
+        return 1;
+      }
+      xdue_at = 2;
+    }
+    const gate = await refusing(Form, { except: ['due_at'] });
+    expect(json(await gate.redact(new Form()))).toEqual({});
+  });
+
   it('shows nothing without parts where it leaves only a part open', async () => {
     const gate = await refusing(Sheet, { except: ['home.city', 'home.map.scale'] });
     const shown = async (home: unknown) => json(await gate.redact(Sheet.of({ home }))).home;
@@ -262,6 +273,10 @@ describe('a rule on a class that is no entity', () => {
     ]);
     const update = (home: object) => outcome(gate.authorizeChanges('update', sheet, { home }));
     expect(await update({ _city: 'Oslo', _street: 'Side' })).toEqual(['home._street']);
+
+    const deep = await refusing(Sheet, ['home.map.scale']);
+    const mapped = Sheet.of({ home: { _map: { scale: 1, name: 'Oslo' }, scale: () => 1 } });
+    expect(((await deep.redact(mapped)) as any).home).toEqual({ _map: { name: 'Oslo' } });
 
     const strict = await refusing(Sheet, { except: ['home.street'] });
     expect(json(await strict.redact(sheet))).toEqual({ home: {} });
@@ -462,6 +477,12 @@ describe('with entities', () => {
     agent.pupils = pupils.map((pupil) => Promise.resolve(pupil));
     const late = await Promise.all<any>((await gate().redact(agent)).pupils);
     expect(late.filter(Boolean).map(({ id }) => id)).toEqual([2]);
+
+    view = ({ id }) => id !== 2;
+    agent.pupils = [...pupils, Promise.resolve(null)];
+    expect((await gate().redact(agent)).pupils).toHaveLength(1);
+    agent.pupils = Promise.resolve(pupils);
+    expect(await ids()).toEqual([]);
   });
 
   it('judges each record after a write, though the rule trips over one', async () => {

@@ -1,10 +1,11 @@
-// npm run test:mutation -- [lib/… paths] [test/… paths] [-t name] [--budget ms] [--only file] [--report]
+// npm run test:mutation -- [lib/… paths] [test/… paths] [-t name] [--budget ms] [--only file] [--whole] [--report]
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { FOLDER, Journal } from './journal.js';
 import { instrument, isMutated } from './mutants.js';
 import { batches, filesIn } from './specs.js';
 import { watch } from './watch.js';
+import { tryWhole } from './whole.js';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -15,6 +16,8 @@ const { values, positionals } = parseArgs({
     name: { type: 'string', short: 't' },
     // A file with lines from living.txt. Only those mutants are tried, and one at a time.
     only: { type: 'string' },
+    // Runs the specs anew for each mutant. Slow, and the only way for code that runs as a module loads.
+    whole: { type: 'boolean' },
     // Runs nothing, and tells what is known.
     report: { type: 'boolean' },
   },
@@ -38,7 +41,9 @@ if (!values.report) {
   const plan = `${FOLDER}plan-${process.pid}.json`;
   writeFileSync(plan, JSON.stringify({ wanted, budget: Number(values.budget), isAlone: !!only }));
   const flags = values.name ? [`--testNamePattern=${values.name}`] : [];
-  for (const specs of batches(chosenIn('test'))) await watch(specs, plan, flags);
+  const all = batches(chosenIn('test'));
+  if (values.whole) tryWhole(wanted, all.flat(), flags);
+  else for (const specs of all) await watch(specs, plan, flags);
   rmSync(plan);
 }
 

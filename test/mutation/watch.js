@@ -4,7 +4,7 @@ import { closeSync, openSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { FOLDER, Journal } from './journal.js';
 
-const JEST = [
+export const JEST = [
   '--experimental-vm-modules',
   '--max-old-space-size=3072',
   'node_modules/jest/bin/jest.js',

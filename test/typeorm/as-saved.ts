@@ -149,6 +149,15 @@ export class Book {
 }
 
 @Entity()
+export class Loan {
+  @PrimaryColumn('int') id;
+  @Column('int', { nullable, update: false }) shelfRoom;
+  @Column('int', { nullable }) shelfPlace;
+  @Column('int', { nullable, generatedType: 'STORED', asExpression: 'shelfPlace + 1' }) nextPlace;
+  @ManyToOne(() => Shelf) shelf;
+}
+
+@Entity()
 export class Vault {
   @PrimaryColumn('int', { transformer: { to: (id) => (id ?? 0) * 10, from: (id) => id / 10 } }) id;
   @Column('int') level;
@@ -234,7 +243,7 @@ export class Sheet {
 }
 
 export const entities = [
-  ...[Tag, Office, Team, Task, Draft, Cover, Box, Item, Shelf, Book, Vault, Plain, Door],
+  ...[Tag, Office, Team, Task, Draft, Cover, Box, Item, Shelf, Book, Loan, Vault, Plain, Door],
   ...[Profile, Media, Photo, Selfie, Clip, Credit, Sheet, pins],
 ];
 
@@ -272,5 +281,6 @@ const ROWS = {
 export async function seed(source: DataSource) {
   for (const [table, rows] of Object.entries(ROWS))
     await source.query(`INSERT INTO ${table} VALUES ${rows}`);
+  await source.query('INSERT INTO loan (id, shelfRoom, shelfPlace) VALUES (1, 1, 1)');
   await source.query('UPDATE team SET posterId = CASE id WHEN 1 THEN 3 WHEN 2 THEN 1 END');
 }

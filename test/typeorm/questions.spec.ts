@@ -180,7 +180,8 @@ describe('what the database is asked about a record', () => {
       const rule = where({ team: { seats: { triple: 3 } } });
       expect(await both(rule, seat)).toEqual([true, false]);
       seat.level = 2;
-      await expect(allows(rule, seat)).rejects.toThrow('is computed from');
+      for (const record of [seat, make(Seat, { line: 1, place: 1, level: 2 })])
+        await expect(allows(rule, record)).rejects.toThrow('is computed from');
     });
 
     it('is its new key and the defaults, once the key names no row', async () => {
