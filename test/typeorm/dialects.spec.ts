@@ -170,7 +170,18 @@ describe.each(databases)('the SQL of a rule on $name', (database) => {
     expect(() => ({ ...conditions[0] })).toThrow('cannot be spread');
     // TypeORM 0.3 cannot carry it into a write.
     const deleting = async () => switches.delete(conditions);
-    await deleting().catch(({ message }) => expect(message).toContain('Use gate.scope()'));
+    const refused = ({ message }) => expect(message).toContain('Use gate.scope()');
+    await deleting().catch(refused);
+    expect(idsOf(await switches.find())).toContain(true);
+
+    // The library then has only the text of the stack.
+    const usual = Object.getOwnPropertyDescriptor(Error, 'prepareStackTrace');
+    const fixed = { value: undefined, writable: false, configurable: true };
+    Object.defineProperty(Error, 'prepareStackTrace', fixed);
+    const deleted = deleting();
+    if (usual) Object.defineProperty(Error, 'prepareStackTrace', usual);
+    else Reflect.deleteProperty(Error, 'prepareStackTrace');
+    await deleted.catch(refused);
     expect(idsOf(await switches.find())).toContain(true);
   });
 });

@@ -1,7 +1,16 @@
 import { beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { anyOf, allowed, Policy, where } from 'nestjs-can';
-import { Column, Entity, type EntityManager, ManyToOne, PrimaryColumn, Raw } from 'typeorm';
+import {
+  Column,
+  Entity,
+  type EntityManager,
+  JoinColumn,
+  ManyToOne,
+  PrimaryColumn,
+  Raw,
+  Unique,
+} from 'typeorm';
 import { type App, start } from '../support/app.js';
 import { ann, bob } from '../support/blog.js';
 import { databases, isMySql, sqljs } from '../support/databases.js';
@@ -14,6 +23,27 @@ class Task {
   @Column({ default: true, select: false }) open: boolean;
   @ManyToOne(() => Team) team: Team;
   @ManyToOne(() => Task) parent: Task;
+}
+
+@Entity()
+@Unique(['id', 'region'])
+class Site {
+  @PrimaryColumn() id: number;
+  @Column() region: number;
+  @Column() level: number;
+}
+
+/** Half of its foreign key has a property. */
+@Entity()
+class Shift {
+  @PrimaryColumn() id: number;
+  @Column() region: number;
+  @ManyToOne(() => Site)
+  @JoinColumn([
+    { name: 'siteId', referencedColumnName: 'id' },
+    { name: 'region', referencedColumnName: 'region' },
+  ])
+  site: Site;
 }
 
 @Policy(Task)
@@ -43,7 +73,7 @@ describe.each(databases)('a locked row on $name', (database) => {
   beforeAll(async () => {
     app = await start({
       database,
-      entities: [...entities, Task],
+      entities: [...entities, Task, Site, Shift],
       imports: [
         TypeOrmModule.forRoot({
           name: 'notes',
@@ -109,6 +139,25 @@ describe.each(databases)('a locked row on $name', (database) => {
     { relations: { team: { members: true } }, relationLoadStrategy: 'query' },
   ])('is judged by its foreign key as it is now: %j', async (options) => {
     expect(await after(move, viewers(options))).toEqual([false, true]);
+  });
+
+  it('is judged by the hidden half of a foreign key as it is now', async () => {
+    const { manager } = app.source;
+    const sites = [1, 2].map((id) => ({ id, region: 1, level: id }));
+    await manager.insert(Site, sites);
+    await manager.insert(Shift, { id: 1, region: 1, site: sites[0] });
+    const change = (other) =>
+      other.query(`UPDATE shift SET ${app.source.driver.escape('siteId')} = 2`);
+    app.gate.define('work', () => where<Shift>({ site: { level: 1 } }));
+    const isAllowed = await after(change, async (own) => {
+      const options = { relations: { site: true }, relationLoadStrategy: 'query' } as const;
+      const [shift] = await own.find(Shift, { lock, ...options });
+      return app.gate.forUser(ann).using(own).allows('work', shift);
+    }).finally(async () => {
+      await manager.query('DELETE FROM shift');
+      await manager.query('DELETE FROM site');
+    });
+    expect(isAllowed).toBe(false);
   });
 
   it('is judged by the columns that were not loaded, in a page and in a chain', async () => {

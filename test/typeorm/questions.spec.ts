@@ -45,6 +45,7 @@ class Team {
   @UpdateDateColumn({ type: Date }) updatedAt;
   @VersionColumn({ type: 'int' }) version;
   @OneToMany(() => Seat, 'team') seats;
+  @OneToMany(() => Unit, 'team') units;
 }
 
 @Entity()
@@ -59,6 +60,8 @@ class Task {
   @OneToMany(() => Task, 'parent') children;
   @ManyToOne(() => Team, { cascade: true }) sponsor;
   @ManyToOne(() => Team, { cascade: ['update'] }) founder;
+  @Column('int', { nullable }) backerId;
+  @ManyToOne(() => Team, { cascade: ['insert'] }) backer;
   @ManyToOne(() => Team, { cascade: ['insert'] }) patron;
   @ManyToOne(() => Team, { cascade: ['insert'], createForeignKeyConstraints: false }) friend;
   @ManyToOne(() => Team, { lazy: true }) owner;
@@ -101,6 +104,18 @@ class Hooked {
   }
 }
 
+class Code {
+  constructor(readonly text: string) {}
+}
+const asCode = { to: (code) => code?.text ?? code, from: (text) => text && new Code(text) };
+
+@Entity()
+class Unit {
+  @PrimaryColumn('varchar', { transformer: asCode }) code;
+  @Column('int') level;
+  @ManyToOne(() => Team, 'units') team;
+}
+
 const Bare = new EntitySchema<any>({
   name: 'Bare',
   columns: { id: { type: 'int', primary: true }, level: { type: 'int', nullable } },
@@ -128,7 +143,7 @@ describe('what the database is asked about a record', () => {
 
   beforeAll(async () => {
     app = await start({
-      entities: [Team, Task, Item, Note, Memo, Seat, Hooked, Bare],
+      entities: [Team, Task, Item, Note, Memo, Seat, Unit, Hooked, Bare],
       async seed({ manager }) {
         await manager.insert(Team, { id: 1, level: 1 });
         await manager.insert(Task, { id: 1, level: 1, size: 2, sponsor: { id: 1 } });
@@ -139,6 +154,7 @@ describe('what the database is asked about a record', () => {
         await manager.insert(Memo, { id: 1, level: 1, taskId: 1, coverOf: { id: 1 } });
         await manager.insert(Note, { id: 2, level: 1, taskId: 2, coverOf: { id: 2 } });
         await manager.query('INSERT INTO seat (line, place, level, teamId) VALUES (1, 1, 1, 1)');
+        await manager.query("INSERT INTO unit (code, level, teamId) VALUES ('a', 1, 1)");
       },
     });
     gone = await load(3);
@@ -182,6 +198,14 @@ describe('what the database is asked about a record', () => {
       seat.level = 2;
       for (const record of [seat, make(Seat, { line: 1, place: 1, level: 2 })])
         await expect(allows(rule, record)).rejects.toThrow('is computed from');
+    });
+
+    it('knows a copy of itself among its relatives by a key that is an object', async () => {
+      const [unit] = await app.source.manager.find(Unit, { relations: { team: { units: true } } });
+      const rule = where({ team: { units: { level: 1 } } });
+      expect(await allows(rule, unit)).toBe(true);
+      unit!.level = 2;
+      expect(await allows(rule, unit)).toBe(false);
     });
 
     it('is its new key and the defaults, once the key names no row', async () => {
@@ -311,6 +335,11 @@ describe('what the database is asked about a record', () => {
         ]);
       },
     );
+
+    it('is not that relative alone while its foreign key names another', async () => {
+      const task = Object.assign(await load(2), { backerId: 9, backer: { id: 1 } });
+      expect(await allows(where({ backer: { level: 1 } }), task)).toBe(false);
+    });
 
     it('finds none for a key that names no row, if nothing inserts it', async () => {
       const task = Object.assign(await load(2), { founder: make(Team, { id: 9, level: 5 }) });

@@ -1,8 +1,10 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
+import { where } from 'nestjs-can';
 import { Brackets, In, MoreThan, Not, Raw, type SelectQueryBuilder } from 'typeorm';
 import type { App } from '../support/app.js';
 import { databases, isMySql } from '../support/databases.js';
-import { Comment, forum, idsOf, Post, viewing } from '../support/forum.js';
+import { ann, Comment, forum, idsOf, Post, viewing } from '../support/forum.js';
+import { inRequest, JobsController } from '../support/in-request.js';
 
 type Builder = SelectQueryBuilder<Post>;
 
@@ -36,10 +38,12 @@ describe.each(databases)('gate.scope on $name', (database) => {
     expect(idsOf(await (await scoped(BY_ANN, change(builder()))).getMany())).toEqual([2]);
   });
 
-  it('means by a number what TypeORM does', async () => {
+  it('means by a value what TypeORM does', async () => {
     const conditions = [
       { id: MoreThan(-1), authorId: Not(2) },
       { id: Raw((id) => `${id} - :back = 3`, { back: -1 }) },
+      { id: Raw((id) => `${id} = LENGTH('a:b')`) },
+      { author: { name: Not("Ann' AND '' = 'x") } },
       { author: { id: In([-1, 1, 2 ** 31 - 1]) } },
     ];
     for (const one of conditions) {
@@ -51,6 +55,26 @@ describe.each(databases)('gate.scope on $name', (database) => {
       expect(found).not.toEqual([]);
       expect(idsOf(await (await scoped(one)).getMany())).toEqual(found);
     }
+  });
+
+  it('waits for a user who is still being loaded, as gate.where does', async () => {
+    const own = await forum({
+      database,
+      controllers: [JobsController],
+      authorization: { getUser: async () => ann },
+    });
+    const gate = own.gate.define('view', (user: any) => where({ authorId: user.id }));
+    const lists = await inRequest(own, null, async () => {
+      const [given, conditions] = await Promise.all([
+        gate.scope('view', builder(own)),
+        gate.where('view', Post),
+      ]);
+      return [await given.getMany(), await own.source.manager.findBy(Post, conditions)].map(idsOf);
+    });
+    expect(lists).toEqual([
+      [1, 2],
+      [1, 2],
+    ]);
   });
 
   it('pages, counts and tests for existence inside the rule', async () => {
