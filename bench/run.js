@@ -76,6 +76,7 @@ const SUITES = {
       'A recursive query by hand, a builder',
       page.handBuilder,
     ),
+    also(page.scope, 'The same, with the id in its text', page.handInline),
     row('The same, `gate.where`', page.where, 'The same in `Raw`, `find`', page.handFind),
   ],
   fields: ({ redact, instanceToPlain, time: each, bytes }) => [

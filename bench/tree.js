@@ -98,6 +98,7 @@ await onPostgres(FolderSchema, policyOf, async (gate, folders) => {
       handFind: pages(({ id }) => find({ id: Raw(down, { user: id }) })),
       where: pages(async (user) => find(await gate.forUser(user).where('view', Folder))),
       handBuilder: pages(({ id }) => builder().where(down('it.id'), { user: id }).getMany()),
+      handInline: pages(({ id }) => builder().where(down('it.id').replace(':user', id)).getMany()),
       scope: pages(async (user) => (await gate.forUser(user).scope('view', builder())).getMany()),
     },
     { rounds: 41, warmUp: 20 },

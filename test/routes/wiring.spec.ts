@@ -134,7 +134,13 @@ describe('redactResponses', () => {
       @Get()
       @UseInterceptors({
         intercept: (_context, next) =>
-          next.handle().pipe(map(({ token: _, ...rest }: any) => rest)),
+          next
+            .handle()
+            .pipe(
+              map((shown: any) =>
+                Object.fromEntries(Object.entries(shown).filter(([key]) => key !== 'token')),
+              ),
+            ),
       })
       show() {
         return new Member();
