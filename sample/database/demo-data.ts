@@ -11,8 +11,11 @@ export const DEMO_PASSWORD = 'password';
 
 export const DEMO_EMAILS = ['Ann', 'Bob', 'Eve', 'Max'].map(emailOf);
 
+/** Hashing is slow on purpose, and the tests fill many databases. */
+let demoHash: Promise<string> | undefined;
+
 export async function insertDemoData(manager: EntityManager): Promise<void> {
-  const passwordHash = await hashPassword(DEMO_PASSWORD);
+  const passwordHash = await (demoHash ??= hashPassword(DEMO_PASSWORD));
   const user = (name: string, role: Role): Promise<User> =>
     manager.save(manager.create(User, { name, role, email: emailOf(name), passwordHash }));
   const post = (
