@@ -81,3 +81,8 @@ export function primaryKeyOf(
     return stored;
   });
 }
+
+/** Whether the database works the value out, whatever a record holds. */
+export function isComputed({ isVirtualProperty, generatedType }: Column): boolean {
+  return isVirtualProperty || generatedType !== undefined;
+}

@@ -2,7 +2,7 @@ import type { Draft } from '../../conditions/outline.js';
 import { hasFields, isSameData, setAt } from '../../support/data.js';
 import { isThenable } from '../../support/maybe-promise.js';
 import { quote } from '../../support/messages.js';
-import type { Column, Relation } from '../entities/columns.js';
+import { type Column, isComputed, type Relation } from '../entities/columns.js';
 import { isSameKey } from '../origin/identity.js';
 import { pathOf, valueAt } from '../origin/provenance.js';
 import type { EntityOutline } from './outline.js';
@@ -134,7 +134,7 @@ export class Row {
         this.keepKey(path, value, held);
       } else if (
         stored &&
-        (isSaved && !column.isVirtualProperty && !column.generatedType
+        (isSaved && !isComputed(column)
           ? isStoredAs(value, storedIn(stored, shape, field!), field!)
           : isSameData(value, held))
       ) {

@@ -2,7 +2,7 @@ import type { Field } from '../../conditions/field.js';
 import { partsOf, type Predicate } from '../../conditions/predicate.js';
 import { UNSURE } from '../../conditions/subject.js';
 import { Undecidable } from '../../conditions/undecidable.js';
-import type { Column, Relation } from '../entities/columns.js';
+import { type Column, isComputed, type Relation } from '../entities/columns.js';
 import type { Shape } from '../entities/shape.js';
 import { isSameKey } from '../origin/identity.js';
 import { ownerOfList, valueAt } from '../origin/provenance.js';
@@ -90,10 +90,6 @@ export function changesMetAgain(predicate: Predicate, root: Holder): Field[] {
     );
   }
   return root.standing === 'new' && changed.length > 0 ? named : changed;
-}
-
-function isComputed({ isVirtualProperty, generatedType }: Column): boolean {
-  return isVirtualProperty || generatedType !== undefined;
 }
 
 /** The record's lists that have changed since it was loaded. Saving them rewrites other rows. */

@@ -3,7 +3,7 @@ import type { Predicate } from '../../conditions/predicate.js';
 import { type AboutRow, type Rest, type Subject, UNSURE } from '../../conditions/subject.js';
 import { Undecidable } from '../../conditions/undecidable.js';
 import { classOf } from '../../support/classes.js';
-import { primaryKeyOf } from '../entities/columns.js';
+import { isComputed, primaryKeyOf } from '../entities/columns.js';
 import { Shape } from '../entities/shape.js';
 import type { Holder } from '../memory/holder.js';
 import { type RowQuestion, weigh } from '../memory/judge.js';
@@ -166,9 +166,8 @@ function fieldsIn(rest: Rest, shape: Shape): Set<Field> {
     else if (part.is === 'none' || part.is === 'rule') walk(part.where);
     else if (part.is === 'related') for (const key of part.link!.keys) fields.add(key);
     else if (part.is === 'column') {
-      const { isVirtualProperty, generatedType } = part.field.column!;
       // A computed column may read any other.
-      for (const field of isVirtualProperty || generatedType ? shape.fields.values() : [part.field])
+      for (const field of isComputed(part.field.column!) ? shape.fields.values() : [part.field])
         fields.add(field);
     }
   };
