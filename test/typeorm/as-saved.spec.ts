@@ -103,6 +103,8 @@ const CASES: Record<string, Case[]> = {
     ['generated, and assigned', [sheet(), { double: 9 }, asItIs], { double: 9 }, false],
     ['generated, and not read back by save', [sheet(), { level: 5 }, savedBlindly], { double: 2 }, false],
     ['generated, whose source has changed', [sheet(), { level: 5, size: 5 }], { double: 2 }, 'neither'],
+    ['generated, in a copy whose source has changed', [find(Loan, { id: 1 })(), copy, { shelfPlace: 2 }], { nextPlace: 2 }, 'neither'],
+    ['generated, in a copy', [find(Loan, { id: 1 })(), copy, asItIs], { nextPlace: 2 }, true],
     ['generated, beside a change that it does not read', [sheet(), { size: 5 }], { double: 2 }, true],
     ['with a default that save has not read back', [make(Sheet), savedBlindly], { size: IsNull() }, 'neither'],
     ['that its transformer does not give back', [sheet(), asItIs], { shifted: 2 }, false],

@@ -118,7 +118,7 @@ export class Belief implements Holder {
   private isAsLoaded({ column }: Field, value: unknown): boolean {
     const { origin, record, shape } = this;
     if (origin?.changesIn(record).some((path) => isComputedFrom(shape, path))) return false;
-    return origin ? origin.load !== undefined && origin.holds(column!.propertyPath, value) : true;
+    return origin?.load !== undefined && origin.holds(column!.propertyPath, value);
   }
 
   /** A value that TypeORM or the class has made up, unless the app has set the very same. */

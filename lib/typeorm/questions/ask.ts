@@ -50,7 +50,14 @@ export async function ask(questions: readonly PosedRow[]): Promise<boolean[]> {
           const row = rows[place];
           const { index, inquiry, given } = errand;
           const differing = row ? differences(errand, row) : [];
-          if (differing.length > 0)
+          // The row's generated column is of other values than such a record holds.
+          if (
+            differing.length > 0 &&
+            inquiry.isUnknown &&
+            [...inquiry.read].some(({ column }) => column!.generatedType)
+          )
+            answers[index] = false;
+          else if (differing.length > 0)
             errands.push(errandOf(questions[index]!, index, inquiry, [...given, ...differing]));
           else if (!row && inquiry.isUnknown && !selection.hasRows(at)) unsaved.add(index);
           // A database takes '01' for 1, and may take 'ANN' for 'ann'. Such a key is not unsaved, so
