@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, it } from '@jest/globals';
+import { beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { where } from 'nestjs-can';
 import { Brackets, type EntityManager, In, IsNull, Raw, type Repository } from 'typeorm';
 import type { App } from '../support/app.js';
@@ -134,10 +134,75 @@ describe.each(databases)('on $name', (database) => {
       expect(idsOf(await posts().findBy([one!, ...all.toReversed()]))).toEqual([1, 2]);
     });
 
-    it('fails if it is copied key by key, and the rule overwritten', async () => {
+    it('keeps its rule if it is copied key by key, and one property is left out', async () => {
       const entries = Object.entries((await mine())[0]!);
-      expect(idsOf(await posts().findBy(Object.fromEntries(entries)))).toEqual([1, 2]);
-      await expect(posts().findBy(Object.fromEntries(entries.slice(1)))).rejects.toThrow();
+      for (const some of [entries, entries.slice(1), entries.slice(0, 1)])
+        expect(idsOf(await posts().findBy(Object.fromEntries(some)))).toEqual([1, 2]);
+    });
+
+    describe.each<[string, (one: any, own: any) => any]>([
+      ['by its entries', (one, own) => ({ ...Object.fromEntries(Object.entries(one)), ...own })],
+      [
+        'by the keys that are missing',
+        (one, own) => {
+          const copy = { ...own };
+          for (const key in one) copy[key] ??= one[key];
+          return copy;
+        },
+      ],
+      [
+        'by its descriptors',
+        (one, own) =>
+          Object.assign(Object.defineProperties({}, Object.getOwnPropertyDescriptors(one)), own),
+      ],
+    ])('copied %s', (_, copy) => {
+      const carried = (one) => Object.keys(one).map((key) => ({ [key]: overwriting[key] }));
+
+      it('keeps its rule in alternatives that each overwrite another property', async () => {
+        for (const order of ['slice', 'toReversed'] as const) {
+          const [one] = await mine();
+          const all = carried(one).map((own) => copy(one, own));
+          expect(idsOf(await posts().findBy(all[order]()))).toEqual([1, 2]);
+          expect(await hitBy(WRITES[0]![1], all[order]())).toEqual([1, 2]);
+        }
+      });
+
+      it.each([0, 1])('keeps its rule beside the original, without property %d', async (at) => {
+        const [one] = await mine();
+        expect(idsOf(await posts().findBy(one!))).toEqual([1, 2]);
+        const both = [one!, copy(one, carried(one)[at])];
+        expect(idsOf(await posts().findBy(both))).toEqual([1, 2]);
+        expect(await hitBy(WRITES[0]![1], both)).toEqual([1, 2]);
+      });
+
+      it('keeps its rule or fails, if each copy is made once the last has been used', async () => {
+        const [one] = await mine();
+        for (const own of carried(one).toReversed()) {
+          const found = (async () => idsOf(await posts().findBy(copy(one, own))))();
+          expect([[1, 2], 'failed']).toContainEqual(await found.catch(() => 'failed'));
+        }
+      });
+
+      it("keeps its filter's relation beside the original", async () => {
+        for (const order of ['slice', 'toReversed'] as const) {
+          const [one] = await mine({ members: { name: 'Cy' } });
+          expect(idsOf(await posts().findBy([one!, copy(one, {})][order]()))).toEqual([1]);
+        }
+      });
+    });
+
+    it('writes its rule once in each read and write, however often it is used', async () => {
+      const conditions = await viewing(app, { id: Raw((id) => `${id} = 77`) }).where('view', Post);
+      const times = (sql: string) => sql.split('= 77').length - 1;
+      const logged = jest.spyOn(app.source.logger, 'logQuery');
+      for (const write of [(all) => all.findBy(conditions), ...WRITES.map(([, one]) => one)])
+        await write(posts(), conditions);
+      await builder().where(conditions).getMany();
+      await posts().findAndCount({ where: conditions, skip: 1, take: 1 });
+      const counts = logged.mock.calls.map(([sql]) => times(sql));
+      logged.mockRestore();
+      expect(counts.length).toBeGreaterThan(WRITES.length + 2);
+      expect(new Set(counts)).toEqual(new Set([1]));
     });
 
     it('holds in andWhere, orWhere and brackets', async () => {

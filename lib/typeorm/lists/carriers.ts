@@ -1,5 +1,6 @@
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import type { Column, Relation } from '../entities/columns.js';
+import { uniqueWord } from '../sql/parameter-names.js';
 
 /** A property of find conditions that can hold a `Raw`. */
 export interface Carrier {
@@ -13,7 +14,15 @@ export interface Carrier {
   readonly survivesWrites: boolean;
 }
 
-const known = new WeakMap<EntityMetadata, readonly [Carrier, Carrier?]>();
+/** Up to two carriers that no one property can both replace. */
+export interface Carriers {
+  readonly first: Carrier;
+  readonly second: Carrier | undefined;
+  /** The name of a parameter by which the second knows that a statement has the first. */
+  readonly witness: string;
+}
+
+const known = new WeakMap<EntityMetadata, Carriers>();
 
 let typeorm: typeof import('typeorm') | undefined;
 
@@ -26,10 +35,9 @@ export function raw(text: (called: string) => string, parameters: object): objec
   return typeorm!.Raw(text, parameters);
 }
 
-/** Up to two carriers that no one property can both replace. */
-export function carriersOf(metadata: EntityMetadata): readonly [Carrier, Carrier?] {
-  let pair = known.get(metadata);
-  if (!pair) {
+export function carriersOf(metadata: EntityMetadata): Carriers {
+  let carriers = known.get(metadata);
+  if (!carriers) {
     // TypeORM takes a foreign key's condition from its relation's, if that is given too.
     const risk = (column: Column): number =>
       4 * Number(Boolean(column.relationMetadata)) +
@@ -46,9 +54,9 @@ export function carriersOf(metadata: EntityMetadata): readonly [Carrier, Carrier
     const second = others.find(
       ({ key, relation }) => key !== first.key && !(relation && relation === first.relation),
     );
-    known.set(metadata, (pair = [first, second]));
+    known.set(metadata, (carriers = { first, second, witness: uniqueWord() }));
   }
-  return pair;
+  return carriers;
 }
 
 function carrierOf(column: Column): Carrier {
@@ -67,6 +75,7 @@ function carrierOf(column: Column): Carrier {
 }
 
 export function nest(keys: readonly string[], value: object): object {
+  if (keys.length === 0) return value;
   return keys.reduceRight((inner, key) => ({ [key]: inner }), value);
 }
 
@@ -81,7 +90,7 @@ export function aliasIn(called: string, { paths, key }: Carrier): string {
 }
 
 /** Whether one of the last few calls was to one of these methods, or to a method of these classes. */
-export function isCalledFrom(...names: string[]): boolean {
+export function isCalledFrom(names: readonly string[]): boolean {
   const before = [Reflect.get(Error, 'prepareStackTrace'), Error.stackTraceLimit] as const;
   const setTracing = (prepare: unknown, limit: number): void => {
     Reflect.set(Error, 'prepareStackTrace', prepare);

@@ -6,10 +6,10 @@ import {
 } from '../../conditions/predicate.js';
 import type { Entity } from '../entities/entity.js';
 import { Carrying, isSealed } from '../parse/carried.js';
+import type { Conditions } from './carriage.js';
 import { aliasIn, carriersOf, nest, raw } from './carriers.js';
 import { Clause } from './clause.js';
 
-type Conditions = Record<string, unknown>;
 type Table = Pick<Entity, 'metadata' | 'source'>;
 
 /** The parts of a conjunction that find conditions can name as relations, and the rest. */
@@ -18,7 +18,8 @@ export function split(
   predicate: Predicate,
 ): { joins: RelatedPredicate[]; rest: Predicate[] } {
   if (isEverything(predicate)) return { joins: [], rest: [] };
-  const taken = carriersOf(table.metadata).map((carrier) => carrier?.relation);
+  const { first, second } = carriersOf(table.metadata);
+  const taken = [first.relation, second?.relation];
   const joins: RelatedPredicate[] = [];
   const rest: Predicate[] = [];
   const add = (part: Predicate): void => {
@@ -40,7 +41,7 @@ export function joinsOf(joins: readonly RelatedPredicate[], parameters: object):
       return where.parts.flatMap((part) => alternativesOf(table, part));
     }
     const { joins: inner, rest } = split(table, where);
-    const [carrier] = carriersOf(table.metadata);
+    const carrier = carriersOf(table.metadata).first;
     const clause = new Clause(table);
     const predicate = conjunction(rest);
     const text = clause.text(predicate);

@@ -8,24 +8,13 @@ import {
 } from '../../conditions/predicate.js';
 import type { Entity } from '../entities/entity.js';
 import { Shape } from '../entities/shape.js';
-import { Carrying } from '../parse/carried.js';
 import type { Alternative } from '../parse/parse-filter.js';
 import { group } from '../sql/sql.js';
-import { aliasIn, type Carrier, carriersOf, isCalledFrom, nest, raw } from './carriers.js';
+import { Carriage, type Conditions } from './carriage.js';
+import { carriersOf } from './carriers.js';
 import { Clause } from './clause.js';
 import { joinsOf, split } from './filter-joins.js';
 
-type Conditions = Record<string | symbol, unknown>;
-
-const COPIED = Symbol('copied');
-const ON_COPY = Symbol('on copy');
-// A spread reads symbols, and TypeORM does not. One getter for all keeps them objects of one class.
-const TELLS_OF_COPIES = {
-  enumerable: true,
-  get(this: { [ON_COPY]: () => boolean }): boolean {
-    return this[ON_COPY]();
-  },
-};
 const MISSING_AWAIT = 'await is missing before where()';
 const REFUSED = { [MISSING_AWAIT]: true };
 
@@ -101,66 +90,21 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
     ? (Object.create(joinsOf(joins, { [isJoined.slice(1)]: 1 })) as Conditions)
     : {};
 
-  let isCopied = false;
-  const under = (alias: string): string => {
-    if (!alias) return clause.under('', ofWrite);
-    const subqueries =
-      isJoined && !isCopied ? [`(${isJoined} = 1 OR ${group('AND', crossing)})`] : crossing;
-    return clause.under(alias, group('AND', [...texts, ...subqueries]));
-  };
-  const meaning = {
+  new Carriage(conditions, carriersOf(entity.metadata), {
     metadata: entity.metadata,
     predicate,
     underRelation: exists.length > 0 ? conjunction([predicate, ...exists]) : predicate,
     ofWrite: write === read ? undefined : conjunction([rule, write]),
-  };
-  const put = (carrier: Carrier, text: (called: string) => string, parameters: object): object => {
-    return hold(conditions, carrier, new Carrying(raw(text, parameters), meaning));
-  };
-
-  const [first, second] = carriersOf(entity.metadata);
-  const parameters = sql.parametersSoFar();
-  const witness = sql.parameter([], '...');
-  const dropsCondition = sql.dialect === 'mysql' || sql.dialect === 'sqlite';
-  const held = put(
-    first,
-    (called) => {
-      const alias = aliasIn(called, first);
-      if (alias && dropsCondition && isCalledFrom('InsertQueryBuilder')) throw droppedByUpsert();
-      return under(alias);
-    },
-    sql.parameters,
-  );
-  // Where the first property may have been overwritten, the second repeats it. Otherwise it only
-  // spreads an empty parameter of the first, so that the statement fails if that has gone unnoticed.
-  if (second) {
-    const isIntact = (): boolean => !isCopied && conditions[first.key] === held;
-    const text = (called: string): string =>
-      isIntact() ? `1 = 1 ${witness}` : under(aliasIn(called, second));
-    put(second, text, parameters);
-  }
-  const onCopy = (): boolean => {
-    if (!second) throw cannotBeCopied(entity);
-    return (isCopied = true);
-  };
-  conditions[ON_COPY] = onCopy;
-  return Object.defineProperty(conditions, COPIED, TELLS_OF_COPIES);
-}
-
-function hold(conditions: Conditions, carrier: Carrier, operator: object): object {
-  const value = nest(carrier.below, operator);
-  if (carrier.survivesWrites) return (conditions[carrier.key] = value);
-  Object.defineProperty(conditions, carrier.key, {
-    enumerable: true,
-    get() {
-      if (!isCalledFrom('createPropertyPath', 'normalizeWhereCriteria')) return value;
-      throw new Error(
-        `TypeORM 0.3 would hand what gate.where() gave to the transformer of '${carrier.key}', ` +
-          'and lose the rule. Use gate.scope() for this statement.',
-      );
+    dialect: sql.dialect,
+    parameters: sql.parameters,
+    text(alias, isCopied) {
+      if (!alias) return clause.under('', ofWrite);
+      const subqueries =
+        isJoined && !isCopied ? [`(${isJoined} = 1 OR ${group('AND', crossing)})`] : crossing;
+      return clause.under(alias, group('AND', [...texts, ...subqueries]));
     },
   });
-  return value;
+  return conditions;
 }
 
 function hasRow({ metadata, source }: Entity): Predicate[] {
@@ -169,18 +113,4 @@ function hasRow({ metadata, source }: Entity): Predicate[] {
     field: Shape.of(metadata, source).fieldOf(column),
     test: { op: 'not', test: { op: 'null' } },
   }));
-}
-
-function droppedByUpsert(): Error {
-  return new Error(
-    "On this database TypeORM drops an upsert's overwriteCondition, and with it the rule of " +
-      'gate.where(). Update with those conditions, and insert in a statement of its own.',
-  );
-}
-
-function cannotBeCopied({ metadata }: Entity): Error {
-  return new Error(
-    `What gate.where() gave for ${metadata.name} cannot be spread, as one property holds the rule. ` +
-      'Pass your conditions as its filter.',
-  );
 }

@@ -10,7 +10,12 @@ let count = randomInt(2 ** 28, 2 ** 28 + 2 ** 30);
  * a number for as long as those are indexes: for each new word, V8 makes a class of object.
  */
 export function uniqueName(): string | number {
-  return ++count < 2 ** 32 - 1 ? count : `${PREFIX}${count}`;
+  return ++count < 2 ** 32 - 1 ? count : uniqueWord();
+}
+
+/** The same for a name that many statements will have, which is faster as a word. */
+export function uniqueWord(): string {
+  return `${PREFIX}${++count}`;
 }
 
 /** For a statement that no caller adds to. */

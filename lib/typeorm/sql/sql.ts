@@ -34,7 +34,7 @@ export class Sql {
   weight = 0;
   private readonly names: Names;
   private aliases = 0;
-  private readonly given: (string | number)[] = [];
+  private given = 0;
 
   constructor(
     source: DataSource,
@@ -55,17 +55,9 @@ export class Sql {
   }
 
   parameter(value: unknown, spread = ''): string {
-    const name = this.isWhole ? localName(this.given.length) : uniqueName();
+    const name = this.isWhole ? localName(this.given++) : uniqueName();
     this.parameters[name] = value;
-    this.given.push(name);
     return `:${spread}${name}`;
-  }
-
-  /** A copy of `parameters`. A spread is slow on names that are numbers. */
-  parametersSoFar(): Record<string, unknown> {
-    const copy: Record<string, unknown> = {};
-    for (const name of this.given) copy[name] = this.parameters[name];
-    return copy;
   }
 
   name(identifier: string): string {
