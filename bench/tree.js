@@ -6,7 +6,8 @@ import { interleave, timed } from './support.js';
 const FOLDERS = 100_000;
 const USERS = 5000;
 const OWNER = { id: USERS };
-const EACH = 50;
+// Short turns, so that a change in the machine's speed meets all contenders alike.
+const EACH = 10;
 
 class Folder {}
 
@@ -57,7 +58,7 @@ await onPostgres(FolderSchema, policyOf, async (gate, folders) => {
     timed(EACH, async (round) => {
       const answers = [];
       for (let index = 0; index < EACH; index++) {
-        const at = index * 37 + (round + 300) * 101;
+        const at = index * 37 + (round + 1000) * 101;
         answers.push(await work({ id: at % USERS }, loaded[(at * 7) % loaded.length]));
       }
       return answers;
@@ -75,14 +76,14 @@ await onPostgres(FolderSchema, policyOf, async (gate, folders) => {
   const prepared = async ({ id }, folder) =>
     folder.ownerId === id ||
     (await pool.query({ name: 'up', text: UP, values: [folder.parentId, id] })).rowCount > 0;
-  const rounds = { rounds: 61, warmUp: 150 };
+  const rounds = { rounds: 601, warmUp: 750 };
   const check = await interleave(
     { hand: checks(hand), prepared: checks(prepared), ours: checks(ours) },
     rounds,
   );
   const { owner } = await interleave(
     { owner: each((_, folder) => ours(OWNER, folder)) },
-    { rounds: 61 },
+    { rounds: 301 },
   );
 
   const pages = (page) => each(async (user) => (await page(user)).map(({ id }) => id));
@@ -101,7 +102,7 @@ await onPostgres(FolderSchema, policyOf, async (gate, folders) => {
       handInline: pages(({ id }) => builder().where(down('it.id').replace(':user', id)).getMany()),
       scope: pages(async (user) => (await gate.forUser(user).scope('view', builder())).getMany()),
     },
-    { rounds: 41, warmUp: 20 },
+    { rounds: 401, warmUp: 150 },
   );
   return { check: { ...check, owner }, page };
 });

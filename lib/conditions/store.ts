@@ -1,6 +1,7 @@
 import type { Asker, Origin } from '../calls/ambient.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { Field, Link } from './field.js';
+import type { Listed } from './listed.js';
 import type { Model } from './model.js';
 import type { Predicate, RulePredicate } from './predicate.js';
 
@@ -78,7 +79,7 @@ export interface Site {
 }
 
 /** Gives the rows of a table that a list may hold. */
-export type RowsOf = (table: StoredTable, asker: Asker) => Promise<Predicate>;
+export type RowsOf = (table: StoredTable, asker: Asker) => MaybePromise<Listed>;
 
 /** Gives the rows of a table on which the user may view a field, unless no rule guards it. */
 export type Viewable = (

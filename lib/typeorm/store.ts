@@ -112,7 +112,8 @@ export class TypeOrmStore implements Store {
       const entity = place ? place.entity : sharedEntity(this.entities.of(model));
       if (!entity || nameOf(entity.model) !== nameOf(canonical(model)))
         throw noEntity(nameOf(model));
-      const rows = await rowsOf(this.listable(entity), asker);
+      let rows = rowsOf(this.listable(entity), asker);
+      if (rows instanceof Promise) rows = await rows;
       const parsed = parseFilter(filter, entity);
       const loading = loadTypeOrm();
       if (loading) await loading;

@@ -1,4 +1,5 @@
 import type { Asker } from '../../calls/ambient.js';
+import { Listed } from '../../conditions/listed.js';
 import type { Model } from '../../conditions/model.js';
 import { join, type Predicate } from '../../conditions/predicate.js';
 import { Resolver } from '../../conditions/resolve.js';
@@ -18,9 +19,9 @@ import { Way } from './way.js';
 
 /** Takes answers apart, and runs the checks that they rest on: each once, for one user. */
 export class Composer {
-  readonly resolver = new Resolver();
+  private resolver: Resolver | undefined;
   private readonly tables = new Map<StoredTable, About>();
-  private readonly classes = new Map<Model, StoredTable>();
+  private classes: Map<Model, StoredTable> | undefined;
   /** The checks of a page share what they learn of tables, so they take turns at learning it. */
   private turn: Promise<unknown> | undefined;
   /** From then on any check may rest on a rule that was not heard, and `noneOf` needs its own. */
@@ -40,19 +41,27 @@ export class Composer {
     ability: Ability,
     args: readonly unknown[],
     host = this.host,
-  ): Work<Predicate> {
-    const predicates: Predicate[] = [];
+  ): Work<Listed> {
     // With table inheritance, each subclass may have a policy of its own.
-    for (const member of table.family()) {
+    const family = table.family();
+    const predicates: Predicate[] = [];
+    for (const member of family) {
       const { predicate } = yield* this.check(
         [ability, ...args],
         host === this.host ? this.aboutRows(member, []) : aboutAllOf(member, []),
         Way.from(),
         host,
       );
-      predicates.push(this.resolver.resolve(predicate, member.key));
+      if (family.length === 1) return new Listed(predicate, member.key);
+      predicates.push(this.resolve(predicate, member.key));
     }
-    return table.byClass(predicates);
+    const whole = table.byClass(predicates);
+    return new Listed(whole, table.key, whole);
+  }
+
+  /** What many answers share is resolved once. */
+  resolve(predicate: Predicate, key: Table['key']): Predicate {
+    return (this.resolver ??= new Resolver()).resolve(predicate, key);
   }
 
   /** `source` is the rule that gave the answer. */
@@ -246,6 +255,7 @@ export class Composer {
   }
 
   private tableOf(type: Model, plain: Table): StoredTable {
+    this.classes ??= new Map();
     if (!this.classes.has(type)) this.classes.set(type, tableOfClass(type, plain));
     return this.classes.get(type)!;
   }

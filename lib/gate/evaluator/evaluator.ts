@@ -1,5 +1,6 @@
 import type { Ambient, Asker, Origin } from '../../calls/ambient.js';
 import type { Call } from '../../calls/call.js';
+import type { Listed } from '../../conditions/listed.js';
 import type { Predicate } from '../../conditions/predicate.js';
 import type { Posed, Question, Store, StoredTable } from '../../conditions/store.js';
 import { type MaybePromise, perform } from '../../support/maybe-promise.js';
@@ -128,12 +129,12 @@ export class Evaluator implements RunningApp, Host {
   }
 
   /** The rows of a table for which the check would say yes. */
-  async rowsOf(
+  rowsOf(
     asker: Asker,
     ability: Ability,
     table: StoredTable,
     args: readonly unknown[],
-  ): Promise<Predicate> {
+  ): MaybePromise<Listed> {
     return perform(new Composer(this, this.waiting, asker).rows(table, ability, args));
   }
 
@@ -148,7 +149,8 @@ export class Evaluator implements RunningApp, Host {
       store: this.store,
       decide: (...check) => this.decide(...check, 'restrictions'),
     };
-    return perform(new Composer(this, this.waiting, asker).rows(table, ability, [], outer));
+    const composer = new Composer(this, this.waiting, asker);
+    return (await perform(composer.rows(table, ability, [], outer))).predicate();
   }
 
   async explain(

@@ -182,7 +182,7 @@ export class RecordMode implements Mode {
       );
       outcomeOf = ({ predicate }) => {
         try {
-          const resolved = composer.resolver.resolve(predicate, table?.key ?? []);
+          const resolved = composer.resolve(predicate, table?.key ?? []);
           return table
             ? table.judge(resolved, subject!.record, site!.manager)
             : plainOutcomeOf(resolved);

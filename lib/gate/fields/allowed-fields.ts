@@ -63,13 +63,13 @@ export async function explain(
 }
 
 /** The rows of one class, without those of its subclasses, that an ability allows. */
-export function rowsOfClass(
+export async function rowsOfClass(
   { evaluator }: FieldRules,
   asker: Asker,
   ability: string,
   table: StoredTable,
 ): Promise<Predicate> {
-  return evaluator.rowsOf(asker, ability, alone(table), []);
+  return (await evaluator.rowsOf(asker, ability, alone(table), [])).predicate();
 }
 
 /** A class's table without the rows of its subclasses. */

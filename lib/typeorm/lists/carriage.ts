@@ -1,11 +1,14 @@
 import type { Dialect } from '../../conditions/field.js';
+import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import { type Carried, Carrying } from '../parse/carried.js';
 import { aliasIn, type Carrier, type Carriers, isCalledFrom, nest, raw } from './carriers.js';
 
 export type Conditions = Record<string | symbol, unknown>;
 
 /** The SQL that find conditions are to hold. */
-export interface Cargo extends Carried {
+export interface Cargo {
+  readonly metadata: EntityMetadata;
+  readonly meaning: () => Carried;
   readonly dialect: Dialect;
   readonly parameters: Record<string, unknown>;
   /** Under an alias, which is `''` in a write. A copy has lost what the conditions inherit. */
@@ -83,7 +86,7 @@ export class Carriage {
     text: (called: string) => string,
     parameters: object,
   ): object {
-    return nest(below, new Carrying(raw(text, parameters), this.cargo));
+    return nest(below, new Carrying(raw(text, parameters), this.cargo.meaning));
   }
 
   private writeFirst(called: string): string {

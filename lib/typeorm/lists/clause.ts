@@ -1,10 +1,10 @@
+import type { Listed } from '../../conditions/listed.js';
 import type { Predicate } from '../../conditions/predicate.js';
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import type { Entity } from '../entities/entity.js';
 import { group, Sql } from '../sql/sql.js';
 import { Writer } from '../sql/write.js';
-
-const ALIAS = '"\0alias\0"';
+import { ALIAS, writeRule, type WrittenRule } from './template.js';
 
 /** Every bare word that a `Writer` puts before a space or a closing bracket. */
 const KEYWORDS = new Set(
@@ -29,16 +29,21 @@ export class Clause {
     return new Writer(this.sql).search(predicate, ALIAS);
   }
 
-  /** The text for an UPDATE or a DELETE. `usual` is `text(predicate)`, if that is at hand. */
-  textOfWrite(predicate: Predicate, usual?: string): string {
-    if (this.sql.dialect !== 'mysql') return usual ?? this.text(predicate);
-    if (usual && !/select/i.test(usual)) return usual;
-    return new MySqlWrite(this.sql, this.entity).text(predicate);
+  /** As `text`, for what an app's rules gave. A client's filter may have any number of forms. */
+  rule(rule: Listed): WrittenRule {
+    return writeRule(this.sql, this.entity, rule);
   }
 
-  /** Whether a write reads a predicate through a derived table, which is filled when first needed. */
-  isReadLate(predicate: Predicate): boolean {
-    return this.sql.dialect === 'mysql' && /select/i.test(this.text(predicate));
+  /** The text for an UPDATE or a DELETE. `usual` is `text(predicate())`, if that is at hand. */
+  textOfWrite(predicate: () => Predicate, usual?: string): string {
+    if (this.sql.dialect !== 'mysql') return usual ?? this.text(predicate());
+    if (usual && !/select/i.test(usual)) return usual;
+    return new MySqlWrite(this.sql, this.entity).text(predicate());
+  }
+
+  /** Whether a write reads a rule through a derived table, which is filled when first needed. */
+  isReadLate(rule: Listed): boolean {
+    return this.sql.dialect === 'mysql' && /select/i.test(this.rule(rule).text);
   }
 
   /** A text under an alias, or for `''` under the table's name, as a write has no alias. */

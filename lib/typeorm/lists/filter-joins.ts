@@ -49,7 +49,8 @@ export function joinsOf(joins: readonly RelatedPredicate[], parameters: object):
       ...clause.sql.parameters,
       ...parameters,
     });
-    new Carrying(held, { metadata: table.metadata, predicate, underRelation: predicate });
+    const meaning = { metadata: table.metadata, predicate, underRelation: predicate };
+    new Carrying(held, () => meaning);
     return [{ [carrier.key]: nest(carrier.below, held), ...joinsOf(inner, parameters) }];
   };
   return Object.fromEntries(

@@ -1,3 +1,4 @@
+import type { Listed } from '../../conditions/listed.js';
 import { match } from '../../conditions/match.js';
 import {
   conjunction,
@@ -8,6 +9,7 @@ import {
 } from '../../conditions/predicate.js';
 import type { Entity } from '../entities/entity.js';
 import { Shape } from '../entities/shape.js';
+import type { Carried } from '../parse/carried.js';
 import type { Alternative } from '../parse/parse-filter.js';
 import { group } from '../sql/sql.js';
 import { Carriage, type Conditions } from './carriage.js';
@@ -25,7 +27,7 @@ const REFUSED = { [MISSING_AWAIT]: true };
  */
 export function findConditions(
   entity: Entity,
-  rule: Predicate,
+  rule: Listed,
   filter: readonly Alternative[],
 ): object[] {
   const joining = filter.filter(({ read }) => split(entity, read).joins.length > 0);
@@ -65,20 +67,20 @@ function anyOf(alternatives: readonly Alternative[]): Alternative {
   return { read, write: alternatives.every((one) => one.read === one.write) ? read : of('write') };
 }
 
-function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternative): Conditions {
+function conditionsOf(entity: Entity, rule: Listed, { read, write }: Alternative): Conditions {
   const clause = new Clause(entity);
   const { sql } = clause;
   const { rest, joins } = split(entity, read);
-  const predicate = conjunction([rule, read]);
+  const { text, traits } = clause.rule(rule);
   // Under another entity's relation, this is asked of a left join, which may have found no row.
-  const exists = isEverything(rule) || match(predicate, null) === false ? [] : hasRow(entity);
-  const texts = [rule, ...rest]
-    .filter((part) => !isEverything(part))
-    .map((one) => clause.text(one));
+  const mayHoldWithoutRow = !traits.isEverything && !traits.needsRow && match(read, null) !== false;
+  const exists = mayHoldWithoutRow ? hasRow(entity) : [];
+  const texts = traits.isEverything ? [] : [text];
+  for (const part of rest) if (!isEverything(part)) texts.push(clause.text(part));
   const crossing = joins.map((part) => clause.text(part));
   const whole = group('AND', [...texts, ...crossing]);
   const ofWrite = clause.textOfWrite(
-    conjunction([rule, write]),
+    () => conjunction([rule.predicate(), write]),
     write === read ? whole : undefined,
   );
   texts.push(...exists.map((part) => clause.text(part)));
@@ -90,11 +92,10 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
     ? (Object.create(joinsOf(joins, { [isJoined.slice(1)]: 1 })) as Conditions)
     : {};
 
+  let meaning: Carried | undefined;
   new Carriage(conditions, carriersOf(entity.metadata), {
     metadata: entity.metadata,
-    predicate,
-    underRelation: exists.length > 0 ? conjunction([predicate, ...exists]) : predicate,
-    ofWrite: write === read ? undefined : conjunction([rule, write]),
+    meaning: () => (meaning ??= meaningOf(entity, rule.predicate(), { read, write }, exists)),
     dialect: sql.dialect,
     parameters: sql.parameters,
     text(alias, isCopied) {
@@ -105,6 +106,21 @@ function conditionsOf(entity: Entity, rule: Predicate, { read, write }: Alternat
     },
   });
   return conditions;
+}
+
+function meaningOf(
+  { metadata }: Entity,
+  rule: Predicate,
+  { read, write }: Alternative,
+  exists: readonly Predicate[],
+): Carried {
+  const predicate = conjunction([rule, read]);
+  return {
+    metadata,
+    predicate,
+    underRelation: exists.length > 0 ? conjunction([predicate, ...exists]) : predicate,
+    ofWrite: write === read ? undefined : conjunction([rule, write]),
+  };
 }
 
 function hasRow({ metadata, source }: Entity): Predicate[] {

@@ -1,4 +1,4 @@
-import type { Predicate } from '../../conditions/predicate.js';
+import type { Listed } from '../../conditions/listed.js';
 import type { SelectQueryBuilder } from '../../conditions/typeorm.types.js';
 import type { Entity } from '../entities/entity.js';
 import { group } from '../sql/sql.js';
@@ -18,20 +18,20 @@ type Restricted = ExpressionMap & { [RESTRICTIONS]?: Restriction[] };
 
 /**
  * Makes a builder match no row, at once, so that a missing `await` or a rule that throws leaves it
- * closed. Returns what opens it to the rows that satisfy a predicate.
+ * closed. Returns what opens it to the rows that satisfy a rule.
  */
 export function closeBuilder(
   builder: SelectQueryBuilder<object>,
-): (entity: Entity, predicate: Predicate) => void {
+): (entity: Entity, rule: Listed) => void {
   const { alias, expressionMap } = builder;
   const all = (expressionMap as Restricted)[RESTRICTIONS] ?? restrict(expressionMap, []);
   const nothing = group('OR', []);
   const at = all.push({ read: nothing, write: () => nothing }) - 1;
 
-  return (entity, predicate) => {
+  return (entity, rule) => {
     const clause = new Clause(entity);
-    const text = clause.text(predicate);
-    const ofWrite = clause.textOfWrite(predicate, text);
+    const { text } = clause.rule(rule);
+    const ofWrite = clause.textOfWrite(() => rule.predicate(), text);
     builder.setParameters(clause.sql.parameters);
     all[at] = { read: clause.under(alias, text), write: () => clause.under('', ofWrite) };
   };

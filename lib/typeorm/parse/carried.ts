@@ -14,15 +14,16 @@ export interface Carried {
 
 /** Lets a rule or a filter hold what `gate.where` gave, and still be read as a predicate. */
 export class Carrying extends Lender {
-  readonly #carried: Carried;
+  readonly #carried: () => Carried;
 
-  constructor(operator: object, carried: Carried) {
+  /** `carried` gives the same each time. */
+  constructor(operator: object, carried: () => Carried) {
     super(operator);
     this.#carried = carried;
   }
 
   static of(operator: object): Carried | undefined {
-    return #carried in operator ? operator.#carried : undefined;
+    return #carried in operator ? operator.#carried() : undefined;
   }
 }
 

@@ -1,5 +1,6 @@
 import { match } from '../../conditions/match.js';
 import type {
+  ColumnPredicate,
   Loop,
   Predicate,
   RelatedPredicate,
@@ -23,7 +24,10 @@ const MOST_JOINED = 6;
 /** PostgreSQL plans each EXISTS under an OR twice, with all that it holds, unless it has an OFFSET. */
 const MOST_PLANNED_TWICE = 3;
 
-/** Writes predicates as SQL. Relations become subqueries, which neither repeat nor trim rows. */
+/**
+ * Writes predicates as SQL. Relations become subqueries, which neither repeat nor trim rows. Lists
+ * keep the text round each `column`, so it must depend on nothing but the predicate's `Form`.
+ */
 export class Writer {
   private readonly tests: TestWriter;
   /** By a row's alias, the rules whose answers it has as columns. */
@@ -59,11 +63,7 @@ export class Writer {
     const { sql } = this;
     switch (predicate.is) {
       case 'column':
-        return this.tests.test(
-          predicate.test,
-          sql.column(table, predicate.field.column!),
-          predicate.field,
-        );
+        return this.column(predicate, table);
       case 'present':
         return `${sql.column(table, predicate.field!.column!)} IS NOT NULL`;
       case 'related':
@@ -79,6 +79,10 @@ export class Writer {
       default:
         return this.unjoinable(() => group('OR', this.each(predicate.parts, table)));
     }
+  }
+
+  protected column({ test, field }: ColumnPredicate, table: string): string {
+    return this.tests.test(test, this.sql.column(table, field.column!), field);
   }
 
   private each(parts: readonly Predicate[], table: string): string[] {
