@@ -25,6 +25,7 @@ export default {
     '^(\\.{1,2}/.*)\\.js$': ['$1.js', '$1'],
   },
   resolver: '<rootDir>/test/support/resolver.cjs',
+  testEnvironment: '<rootDir>/test/support/environment.cjs',
   globalSetup: '<rootDir>/test/support/announce.cjs',
   maxWorkers: 2,
   // A worker that has held a gigabyte may take longer to end than jest's half second, with nothing open.

@@ -8,6 +8,9 @@ import { onNode, packed, project } from './workspace.js';
 
 const SERVERS = ['POSTGRES_URL', 'MARIADB_URL', 'MYSQL_URL'];
 
+// As in `npm run jest`: the tests make much garbage, and a larger space is swept less often.
+const YOUNG_HEAP = ['--min-semi-space-size=64', '--max-semi-space-size=64'];
+
 const TOOLS =
   /^(@arethetypeswrong\/cli|@nestjs\/cli|oxlint.*|playwright-core|prettier|publint|tstyche)$/;
 
@@ -51,6 +54,7 @@ function installSuite(name, { type, versions, force }) {
     testTimeout,
     workerGracefulExitTimeout,
     workerIdleMemoryLimit,
+    testEnvironment,
     globalSetup,
     moduleNameMapper,
   } = jestConfig;
@@ -60,6 +64,7 @@ function installSuite(name, { type, versions, force }) {
     testTimeout,
     workerGracefulExitTimeout,
     workerIdleMemoryLimit,
+    testEnvironment,
     globalSetup,
     moduleNameMapper: Object.fromEntries(
       Object.entries(moduleNameMapper).filter(([one]) => !one.includes('nestjs-can')),
@@ -87,5 +92,5 @@ export function runSuite(name, args) {
   const unset = SERVERS.filter((one) => !servers.includes(one)).map((one) => [one, undefined]);
   installSuite(name, SUITES[name])
     .with({ ...onNode(node), ...Object.fromEntries(unset) })
-    .node([...flags, 'node_modules/jest/bin/jest.js', ...workers, ...args]);
+    .node([...YOUNG_HEAP, ...flags, 'node_modules/jest/bin/jest.js', ...workers, ...args]);
 }

@@ -10,7 +10,7 @@ function isEsm(file) {
   return require(path.join(folder, 'package.json')).type === 'module';
 }
 
-module.exports = (request, options) => {
+function resolve(request, options) {
   const file = options.defaultResolver(request, options);
   const isRequired = options.conditions?.includes('require');
   // A test that mocks Nest for a CommonJS package has to name the copy that the package would get.
@@ -27,4 +27,14 @@ module.exports = (request, options) => {
     renameSync(`${copy}.${process.pid}`, copy);
   }
   return copy;
+}
+
+// Jest asks again for each spec, and what packages import does not change during a run.
+const known = new Map();
+
+module.exports = (request, options) => {
+  if (!options.basedir.includes('node_modules')) return resolve(request, options);
+  const key = `${options.basedir}\0${request}\0${options.conditions}\0${options.paths}`;
+  if (!known.has(key)) known.set(key, resolve(request, options));
+  return known.get(key);
 };
