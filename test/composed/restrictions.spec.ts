@@ -2,6 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { Controller, Get, Param, Post } from '@nestjs/common';
 import { allowed, AllowGuest, anyOf, Can, Decision, ParamBinding, Policy, where } from 'nestjs-can';
 import { databases } from '../support/databases.js';
+import { expectDoubt } from '../support/doubts.js';
 import { gates } from '../support/gate.js';
 import { ann, Doc, drive, Folder } from './drive.js';
 
@@ -224,6 +225,22 @@ describe('a restriction of plain classes', () => {
     expect(gate.forUser(ann).can('view', new Memo())).toBe(false);
     expect(gate.forUser({ tenantId: 2 }).can('view', new Memo())).toBe(true);
     expect(asGuest.can('view', new Memo())).toBe(false);
+  });
+
+  it('warns of a check that names a policy whose model it cannot find', async () => {
+    @Policy()
+    class MemoPolicy {
+      create() {
+        return true;
+      }
+    }
+    const check = ({ gate }) =>
+      gate.restrict(Note, () => false) && gate.forUser(ann).allows('create', MemoPolicy);
+    const setup = { authorization: { policies: [MemoPolicy] } };
+    await expectDoubt(setup, /names MemoPolicy, whose model is not known.*@Policy\(/, check);
+
+    Policy(Memo)(MemoPolicy);
+    expect(await check(await gates({ policies: [MemoPolicy], strict: true }))).toBe(false);
   });
 
   it("warns if it covers only some of a policy's models", async () => {

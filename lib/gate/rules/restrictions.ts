@@ -97,7 +97,15 @@ export class Restrictions {
     let found = this.behind.get(named);
     if (!found) {
       const restricted = this.all.flatMap(({ models }) => models);
-      this.behind.set(named, (found = this.policies.modelsOf(policy, restricted)));
+      found = this.policies.modelsOf(policy, restricted);
+      // Its model may extend a restricted class, and nothing lists a class's subclasses.
+      if (found.length === 0 && restricted.some((one) => typeof one === 'function')) {
+        this.doubts.report(
+          `A check names ${nameOf(named)}, whose model is not known, so no restriction applies to it. ` +
+            'Name its model, as in @Policy(TheModel).',
+        );
+      }
+      this.behind.set(named, found);
     }
     return found;
   }
