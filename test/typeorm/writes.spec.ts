@@ -1,7 +1,17 @@
 import { beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { where } from 'nestjs-can';
-import { Brackets, type EntityManager, In, IsNull, Raw, type Repository } from 'typeorm';
-import type { App } from '../support/app.js';
+import {
+  Brackets,
+  Entity,
+  type EntityManager,
+  In,
+  IsNull,
+  ManyToOne,
+  PrimaryColumn,
+  Raw,
+  type Repository,
+} from 'typeorm';
+import { type App, start } from '../support/app.js';
 import { databases } from '../support/databases.js';
 import { ann, Comment, forum, idsOf, Post, User, viewing, visible } from '../support/forum.js';
 
@@ -155,6 +165,24 @@ describe.each(databases)('on $name', (database) => {
         (one, own) =>
           Object.assign(Object.defineProperties({}, Object.getOwnPropertyDescriptors(one)), own),
       ],
+      [
+        'by the descriptors of its keys',
+        (one, own) => {
+          const copy = {};
+          for (const key of Object.keys(one))
+            Object.defineProperty(copy, key, Object.getOwnPropertyDescriptor(one, key)!);
+          return Object.assign(copy, own);
+        },
+      ],
+      [
+        "by a method that is named like TypeORM's",
+        (one, own) =>
+          new (class PostQueryBuilder {
+            buildWhere() {
+              return { ...one, ...own };
+            }
+          })().buildWhere(),
+      ],
     ])('copied %s', (_, copy) => {
       const carried = (one) => Object.keys(one).map((key) => ({ [key]: overwriting[key] }));
 
@@ -175,13 +203,24 @@ describe.each(databases)('on $name', (database) => {
         expect(await hitBy(WRITES[0]![1], both)).toEqual([1, 2]);
       });
 
-      it('keeps its rule or fails, if each copy is made once the last has been used', async () => {
-        const [one] = await mine();
-        for (const own of carried(one).toReversed()) {
-          const found = (async () => idsOf(await posts().findBy(copy(one, own))))();
-          expect([[1, 2], 'failed']).toContainEqual(await found.catch(() => 'failed'));
-        }
+      it.each([0, 1])('keeps its rule once a copy without property %d was used', async (at) => {
+        const [[one], [other]] = [await mine(), await mine()];
+        const own = carried(one);
+        expect(idsOf(await posts().findBy(copy(one, own[at])))).toEqual([1, 2]);
+        const later = copy(one, own[1 - at]);
+        expect(idsOf(await posts().findBy([later, one, other]))).toEqual([1, 2]);
+        expect(await hitBy(WRITES[0]![1], [later, one, other])).toEqual([1, 2]);
       });
+
+      if (database.name !== 'PostgreSQL')
+        it.each([0, 1])('fails in an upsert, without property %d', async (at) => {
+          const [one] = await mine();
+          const overwriteCondition = { where: copy(one, carried(one)[at]) };
+          const insert = builder().insert().values({ id: 3, status: 'hit' });
+          expect(() =>
+            insert.orUpdate(['status'], ['id'], { overwriteCondition }).getQuery(),
+          ).toThrow("drops an upsert's overwriteCondition");
+        });
 
       it("keeps its filter's relation beside the original", async () => {
         for (const order of ['slice', 'toReversed'] as const) {
@@ -189,6 +228,40 @@ describe.each(databases)('on $name', (database) => {
           expect(idsOf(await posts().findBy([one!, copy(one, {})][order]()))).toEqual([1]);
         }
       });
+    });
+
+    it.each([0, 1])('keeps its rule and your condition, if property %d is replaced', async (at) => {
+      const replacing = [
+        (one, key, value) => Reflect.set(one, key, value),
+        (one, key, value) => Reflect.deleteProperty(one, key) && Reflect.set(one, key, value),
+        (one, key, value) => Reflect.defineProperty(one, key, { value }),
+      ];
+      for (const replace of replacing) {
+        for (const [sql, ids] of [
+          ['1 = 1', [1, 2]],
+          ['0 = 1', []],
+        ] as const) {
+          const [one] = await mine();
+          replace(
+            one,
+            Object.keys(one!)[at],
+            Raw(() => sql),
+          );
+          expect(idsOf(await posts().findBy(one!))).toEqual(ids);
+          expect(await hitBy(WRITES[0]![1], one)).toEqual(ids);
+        }
+      }
+    });
+
+    it('finds the same once it has been logged, or added to', async () => {
+      const gate = viewing(app, { text: 'good' });
+      const conditions = await gate.where('view', Comment, { post: { published: false } });
+      const find = () => app.source.manager.find(Comment, { where: conditions, withDeleted: true });
+      expect(idsOf(await find())).toEqual([3, 4]);
+      JSON.stringify(conditions);
+      expect(idsOf(await find())).toEqual([3, 4]);
+      conditions[0]!.postId = In([2, 5]);
+      expect(idsOf(await find())).toEqual([3, 4]);
     });
 
     it('writes its rule once in each read and write, however often it is used', async () => {
@@ -362,3 +435,30 @@ describe.each(databases)('on $name', (database) => {
     });
   });
 });
+
+describe.each(databases)(
+  'on $name, an entity of a key and a foreign key of two columns',
+  (database) => {
+    @Entity()
+    class Shelf {
+      @PrimaryColumn('int') aisle;
+      @PrimaryColumn('int') place;
+    }
+
+    @Entity()
+    class Book {
+      @PrimaryColumn('int') id;
+      @ManyToOne(() => Shelf) shelf;
+    }
+
+    it('is read and deleted by gate.where', async () => {
+      const app = await start({ database, entities: [Shelf, Book] });
+      const { manager } = app.source;
+      await manager.insert(Book, [{ id: 1 }, { id: 2 }]);
+      const conditions = await viewing(app, { id: 1 }).where('view', Book);
+      expect(idsOf(await manager.findBy(Book, conditions))).toEqual([1]);
+      await manager.delete(Book, conditions);
+      expect(idsOf(await manager.find(Book))).toEqual([2]);
+    });
+  },
+);

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import type { Column, Relation } from '../entities/columns.js';
 import { uniqueWord } from '../sql/parameter-names.js';
+import { takeShortcuts } from './shortcut.js';
 
 /** A property of find conditions that can hold a `Raw`. */
 export interface Carrier {
@@ -28,7 +29,11 @@ let typeorm: typeof import('typeorm') | undefined;
 
 /** TypeORM is an optional peer. This has to come before `raw` and `carriersOf`. */
 export function loadTypeOrm(): Promise<unknown> | undefined {
-  return typeorm ? undefined : import('typeorm').then((loaded) => (typeorm = loaded));
+  if (typeorm) return undefined;
+  return import('typeorm').then((loaded) => {
+    if (!typeorm) takeShortcuts(loaded.SelectQueryBuilder.prototype);
+    typeorm = loaded;
+  });
 }
 
 export function raw(text: (called: string) => string, parameters: object): object {
@@ -86,22 +91,5 @@ export function aliasIn(called: string, { paths, key }: Carrier): string {
   if (path) return called.slice(0, -path.length - 1);
   throw new Error(
     `What gate.where() gave for '${key}' was moved to another property. Pass its result on whole.`,
-  );
-}
-
-/** Whether one of the last few calls was to one of these methods, or to a method of these classes. */
-export function isCalledFrom(names: readonly string[]): boolean {
-  const before = [Reflect.get(Error, 'prepareStackTrace'), Error.stackTraceLimit] as const;
-  const setTracing = (prepare: unknown, limit: number): void => {
-    Reflect.set(Error, 'prepareStackTrace', prepare);
-    Reflect.set(Error, 'stackTraceLimit', limit);
-  };
-  // Formatting a stack, above all through source maps, would cost more than the rest of a list.
-  setTracing((_: Error, calls: NodeJS.CallSite[]) => calls, 4);
-  const calls = new Error().stack as NodeJS.CallSite[] | string | undefined;
-  setTracing(...before);
-  if (!Array.isArray(calls)) return names.some((name) => calls?.includes(name));
-  return calls.some(
-    (call) => names.includes(call.getTypeName()!) || names.includes(call.getFunctionName()!),
   );
 }

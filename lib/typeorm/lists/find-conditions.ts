@@ -12,8 +12,7 @@ import { Shape } from '../entities/shape.js';
 import type { Carried } from '../parse/carried.js';
 import type { Alternative } from '../parse/parse-filter.js';
 import { group } from '../sql/sql.js';
-import { Carriage, type Conditions } from './carriage.js';
-import { carriersOf } from './carriers.js';
+import { type Conditions, load } from './carriage.js';
 import { Clause } from './clause.js';
 import { joinsOf, split } from './filter-joins.js';
 
@@ -93,11 +92,12 @@ function conditionsOf(entity: Entity, rule: Listed, { read, write }: Alternative
     : {};
 
   let meaning: Carried | undefined;
-  new Carriage(conditions, carriersOf(entity.metadata), {
+  return load(conditions, {
     metadata: entity.metadata,
     meaning: () => (meaning ??= meaningOf(entity, rule.predicate(), { read, write }, exists)),
     dialect: sql.dialect,
     parameters: sql.parameters,
+    inherits: joins.length > 0,
     text(alias, isCopied) {
       if (!alias) return clause.under('', ofWrite);
       const subqueries =
@@ -105,7 +105,6 @@ function conditionsOf(entity: Entity, rule: Listed, { read, write }: Alternative
       return clause.under(alias, group('AND', [...texts, ...subqueries]));
     },
   });
-  return conditions;
 }
 
 function meaningOf(
