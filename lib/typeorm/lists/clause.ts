@@ -91,8 +91,8 @@ class MySqlWrite {
     if (!this.readsWhatChanges(text)) return text;
     const { sql } = this;
     const { metadata } = this.entity;
-    const keyOf = (row: string): string =>
-      metadata.primaryColumns.map((column) => sql.column(row, column)).join(', ');
+    const keyOf = (row: string): string[] =>
+      metadata.primaryColumns.map((column) => sql.column(row, column));
     const row = sql.alias();
     // MySQL cuts out a subquery beside a constant, and then forgets that it was in a derived table.
     const key = sql.column(row, metadata.primaryColumns[0]!);
@@ -102,8 +102,8 @@ class MySqlWrite {
       .replaceAll(ALIAS, () => row)
       .replace(CONSTANT, (whole, bit?: string) => (bit ? `${bit} = (${truth})` : whole));
     const from = `${sql.table(metadata)} ${row} WHERE ${condition}`;
-    const matching = `(SELECT DISTINCT ${keyOf(row)} FROM ${from}) ${sql.alias()}`;
-    return `(${keyOf(ALIAS)}) IN (SELECT * FROM ${matching})`;
+    const matching = `(SELECT DISTINCT ${keyOf(row).join(', ')} FROM ${from}) ${sql.alias()}`;
+    return sql.amongRows(keyOf(ALIAS), `SELECT * FROM ${matching}`);
   }
 
   /** By the text, so that a `Raw` and a virtual column count too. Any view may read the table. */

@@ -65,7 +65,7 @@ export class Recursion {
     }
     if (isAboutOne) return `EXISTS (${walk})`;
     const set = sql.dialect === 'mysql' ? `SELECT * FROM (${walk}) ${sql.alias()}` : walk;
-    return `(${key.join(', ')}) IN (${set})`;
+    return sql.amongRows(key, set);
   }
 
   /** From what holds by itself, to all that follows: the cost grows with what the user holds. */

@@ -107,6 +107,14 @@ export class Sql {
     return `${column} IN (${values.map((value) => this.value(value)).join(', ')})`;
   }
 
+  /** The columns of `key` are a row of what `query` gives. */
+  amongRows(key: readonly string[], query: string): string {
+    const among = `(${key.join(', ')}) IN (${query})`;
+    // Where MySQL has to tell unknown from false, it may compare the first column alone. MariaDB,
+    // which would no longer plan it as a join, skips the comment.
+    return this.dialect === 'mysql' && key.length > 1 ? `(${among}) /*!80000 IS TRUE */` : among;
+  }
+
   /** `owner`, a row of the relation's entity, is linked to `target`, a row of its other side. */
   linked(relation: Relation, owner: string, target: string): string {
     const hops = this.hops(relation, owner, target);

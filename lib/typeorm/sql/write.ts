@@ -150,9 +150,7 @@ export class Writer {
     const row = sql.alias();
     const [key, outer] = [keyOf(sql, rule, row), keyOf(sql, rule, table)];
     const stored = tableOf(sql, rule, row);
-    const filter = rows
-      ? [`(${key.join(', ')}) IN (${select(outer, rows.tables, rows.conditions)})`]
-      : [];
+    const filter = rows ? [sql.amongRows(key, select(outer, rows.tables, rows.conditions))] : [];
     const flags = new Map<RulePredicate, string>();
     (this.flags ??= new Map()).set(row, flags);
 
@@ -176,7 +174,7 @@ export class Writer {
         return `WITH ${definitions.join(', ')} ${select(key, [from], [this.body(rule, row)])}`;
       },
     );
-    return `(${outer.join(', ')}) IN (SELECT * FROM (${query}) ${sql.alias()})`;
+    return sql.amongRows(outer, `SELECT * FROM (${query}) ${sql.alias()}`);
   }
 
   private about(rows: Rows | undefined, write: () => string): string {
@@ -231,7 +229,7 @@ export class Writer {
     if (sql.dialect === 'sqlite' && (!rows || rows.count > SHORT_LIST) && !hasCollation(relation)) {
       const { near, far } = hops[0];
       const filter = group('AND', [...ons.slice(1), ...visible, condition]);
-      return `(${near.join(', ')}) IN (SELECT ${far.join(', ')} FROM ${from} WHERE ${filter})`;
+      return sql.amongRows(near, `SELECT ${far.join(', ')} FROM ${from} WHERE ${filter}`);
     }
     return `EXISTS (SELECT ${hint}1 FROM ${from} WHERE ${group('AND', [...ons, ...visible, condition])}${end})`;
   }
