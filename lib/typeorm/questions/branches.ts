@@ -7,7 +7,7 @@ import { isPackable, isTupleList } from '../sql/row-keys.js';
 import { Signatures } from '../sql/signature.js';
 import { SHORT_LIST } from '../sql/sql.js';
 import type { Asked } from './inquiry.js';
-import { Overlay } from './overlay.js';
+import { LONGEST_WALKING, Overlay } from './overlay.js';
 
 /** What is asked about the row that has this primary key. */
 export interface RowLookup {
@@ -33,6 +33,8 @@ interface Sized<T> {
   size: number;
   /** How many recursive queries they need. */
   walks: number;
+  /** The length of their SQL, where that is limited. */
+  length: number;
 }
 
 // SQLite takes 32,766 parameters, PostgreSQL 65,535 and SQL Server 2,100. MySQL's driver writes
@@ -55,7 +57,7 @@ export function intoQueries<T extends RowLookup>(lookups: readonly T[]): Branch<
   if (lookups.length === 1) return [[[lookups[0]!]]];
   const queries: Branch<T>[][] = [];
   const open = new Map<EntityManager, Map<object | undefined, Sized<Branch<T>>>>();
-  for (const { items: branch, size, walks } of intoBranches(lookups)) {
+  for (const { items: branch, size, walks, length } of intoBranches(lookups)) {
     const { entity, manager, key } = branch[0];
     const { metadata, source } = entity;
     // Two entities may read one table by different keys.
@@ -67,14 +69,16 @@ export function intoQueries<T extends RowLookup>(lookups: readonly T[]): Branch<
       query &&
       query.items.length < MOST_BRANCHES &&
       query.size + size <= most &&
-      query.walks + walks <= MOST_WALKS
+      query.walks + walks <= MOST_WALKS &&
+      query.length + length <= LONGEST_WALKING
     ) {
       query.items.push(branch);
       query.size += size;
       query.walks += walks;
+      query.length += length;
     } else {
       const items: [Branch<T>] = [branch];
-      open.set(manager, tables.set(table, { items, size, walks }));
+      open.set(manager, tables.set(table, { items, size, walks, length }));
       queries.push(items);
     }
   }
@@ -118,7 +122,7 @@ function isPredicate(asked: Asked): asked is Predicate {
 function branchOf<T extends RowLookup>(lookup: T): Sized<T> {
   const { entity, asked, key = [] } = lookup;
   const sql = new Overlay(entity.source);
-  sql.question(asked, '', { tables: [], conditions: [], count: 1 });
+  const text = sql.question(asked, '', { tables: [], conditions: [], count: 1 });
   const size = Object.values(sql.parameters).flat().length + key.length;
-  return { items: [lookup], size, walks: sql.walks };
+  return { items: [lookup], size, walks: sql.walks, length: sql.walkingLength(text) };
 }
