@@ -1,6 +1,7 @@
 import { beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { where } from 'nestjs-can';
 import {
+  And,
   Brackets,
   Entity,
   type EntityManager,
@@ -251,6 +252,62 @@ describe.each(databases)('on $name', (database) => {
           expect(await hitBy(WRITES[0]![1], one)).toEqual(ids);
         }
       }
+    });
+
+    it.each<[string, (one: any) => unknown]>([
+      ['a copy', (one) => ({ ...one, id: twoOrThree() })],
+      ['a copy, within And', (one) => ({ ...one, id: And(twoOrThree()) })],
+      ['a copy, before the rule', (one) => ({ id: twoOrThree(), ...one })],
+      ['the original', (one) => Object.assign(one, { id: twoOrThree() })],
+      ['alternatives', (one) => [{ id: 99 }, { ...one, id: twoOrThree() }]],
+    ])('holds beside a Raw with an OR, in %s', async (_, beside) => {
+      const conditions = async () => beside((await mine())[0]) as any;
+      for (const [, write] of WRITES) expect(await hitBy(write, await conditions())).toEqual([2]);
+      const found = builder().where(await conditions());
+      expect(idsOf(await found.getMany())).toEqual([2]);
+    });
+
+    it.each<[string, (given: Promise<any[]>) => Promise<object>]>([
+      ['one alternative', async (given) => ({ ...(await given)[0] })],
+      ['the original', async (given) => (await given)[0]],
+      ['its array, spread', async (given) => ({ ...((await given) as object) })],
+      ['its promise, spread', async (given) => ({ ...(given as object) })],
+    ])('fails under a relation where TypeORM would read only the id beside %s', async (_, of) => {
+      const post = Object.assign(await of(mine()), { id: 3 });
+      const dropped = /would read only the key of 'post'/;
+      await expect(undone((manager) => manager.delete(Comment, { post }))).rejects.toThrow(dropped);
+      const comments = app.source.createQueryBuilder(Comment, 'c').innerJoin('c.post', 'p');
+      expect(() => comments.where({ post })).toThrow(dropped);
+      const authors = app.source.createQueryBuilder(Post, 'p').innerJoin('p.comments', 'c');
+      expect(() => authors.where({ comments: { id: 1, post } })).toThrow(/only the key of/);
+    });
+
+    it("holds under a relation of a builder, and leaves an app's own conditions alone", async () => {
+      const comments = () => app.source.createQueryBuilder(Comment, 'c').innerJoin('c.post', 'p');
+      const [post] = await viewing(app, { published: false }).where('view', Post);
+      expect(await comments().where({ post }).getCount()).toBe(0);
+      expect(
+        await comments()
+          .where({ post: (await mine())[0] })
+          .getCount(),
+      ).toBe(2);
+
+      const ring: any = { id: 1 };
+      ring.comments = [{ post: ring }];
+      expect(comments().where({ post: ring, id: twoOrThree() }).getQuery()).toMatch(
+        /= :orm_param_0 AND \S+ = 2 OR \S+ = 3\)/,
+      );
+    });
+
+    it('holds if it is frozen all through', async () => {
+      const freeze = (value) => {
+        if (Object(value) !== value || Object.isFrozen(value)) return value;
+        Object.values(Object.freeze(value)).forEach(freeze);
+        return value;
+      };
+      const conditions = freeze(await mine());
+      expect(idsOf(await posts().findBy(conditions))).toEqual([1, 2]);
+      expect(await hitBy(WRITES[0]![1], conditions)).toEqual([1, 2]);
     });
 
     it('finds the same once it has been logged, or added to', async () => {

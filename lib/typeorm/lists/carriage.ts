@@ -45,8 +45,8 @@ export function load(conditions: Conditions, cargo: Cargo): Conditions {
     Object.getOwnPropertyDescriptor(conditions, second.key)?.get === get;
   function get(this: Conditions): object {
     const reading = this === conditions ? readingOf(get) : undefined;
-    if (reading === 'ahead' && isUntouched()) return witnessing(second!, cargo);
-    return holding(second!, cargo, () => isSpread || !reading);
+    const short = reading === 'ahead' && isUntouched() && witnessing(second!, cargo);
+    return short || holding(second!, cargo, () => isSpread || !reading);
   }
   function set(this: Conditions, value: unknown): void {
     Object.defineProperty(this, second!.key, { value, writable: true });
@@ -62,9 +62,10 @@ export function load(conditions: Conditions, cargo: Cargo): Conditions {
 }
 
 /** Only spreads an empty parameter of the first property, so that a statement without that fails. */
-function witnessing(carrier: Carrier, cargo: Cargo): object {
+function witnessing(carrier: Carrier, cargo: Cargo): object | undefined {
   const { witness } = carriersOf(cargo.metadata);
-  cargo.parameters[witness] = [];
+  // An app may have frozen them.
+  if (!Reflect.set(cargo.parameters, witness, [])) return undefined;
   return valueOf(carrier, cargo, () => `1 = 1 :...${witness}`, {});
 }
 

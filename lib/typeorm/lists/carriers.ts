@@ -1,6 +1,7 @@
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import type { Column, Relation } from '../entities/columns.js';
 import { uniqueWord } from '../sql/parameter-names.js';
+import { guardBuilders } from './builder-guards.js';
 import { takeShortcuts } from './shortcut.js';
 
 /** A property of find conditions that can hold a `Raw`. */
@@ -31,7 +32,9 @@ let typeorm: typeof import('typeorm') | undefined;
 export function loadTypeOrm(): Promise<unknown> | undefined {
   if (typeorm) return undefined;
   return import('typeorm').then((loaded) => {
-    if (!typeorm) takeShortcuts(loaded.SelectQueryBuilder.prototype);
+    if (typeorm) return;
+    guardBuilders(loaded);
+    takeShortcuts(loaded.SelectQueryBuilder.prototype);
     typeorm = loaded;
   });
 }

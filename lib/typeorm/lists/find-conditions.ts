@@ -12,11 +12,11 @@ import { Shape } from '../entities/shape.js';
 import type { Carried } from '../parse/carried.js';
 import type { Alternative } from '../parse/parse-filter.js';
 import { group } from '../sql/sql.js';
+import { MISSING_AWAIT } from './builder-guards.js';
 import { type Conditions, load } from './carriage.js';
 import { Clause } from './clause.js';
 import { joinsOf, split } from './filter-joins.js';
 
-const MISSING_AWAIT = 'await is missing before where()';
 const REFUSED = { [MISSING_AWAIT]: true };
 
 /**

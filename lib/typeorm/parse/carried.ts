@@ -22,6 +22,10 @@ export class Carrying extends Lender {
     this.#carried = carried;
   }
 
+  static is(operator: object): boolean {
+    return #carried in operator;
+  }
+
   static of(operator: object): Carried | undefined {
     return #carried in operator ? operator.#carried() : undefined;
   }
