@@ -9,7 +9,7 @@ const FIXED =
   Reflect RegExp Set String Symbol TypeError Uint8Array WeakMap WeakSet parseInt`.split(/\s+/);
 
 const storages = new Set();
-const { run } = AsyncLocalStorage.prototype;
+const run = Reflect.get(AsyncLocalStorage.prototype, 'run');
 AsyncLocalStorage.prototype.run = function (...args) {
   storages.add(this);
   return run.apply(this, args);

@@ -2,6 +2,7 @@ import type { Listed } from '../../conditions/listed.js';
 import type { Predicate } from '../../conditions/predicate.js';
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import type { Entity } from '../entities/entity.js';
+import { assertPlannable } from '../sql/mariadb.js';
 import { group, Sql } from '../sql/sql.js';
 import { Writer } from '../sql/write.js';
 import { ALIAS, writeRule, type WrittenRule } from './template.js';
@@ -31,7 +32,9 @@ export class Clause {
 
   /** As `text`, for what an app's rules gave. A client's filter may have any number of forms. */
   rule(rule: Listed): WrittenRule {
-    return writeRule(this.sql, this.entity, rule);
+    const written = writeRule(this.sql, this.entity, rule);
+    assertPlannable(this.sql, written.text);
+    return written;
   }
 
   /** The text for an UPDATE or a DELETE. `usual` is `text(predicate())`, if that is at hand. */

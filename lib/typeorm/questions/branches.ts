@@ -3,11 +3,12 @@ import type { Predicate } from '../../conditions/predicate.js';
 import type { EntityManager } from '../../conditions/typeorm.types.js';
 import { dialectOf, rootOf } from '../entities/columns.js';
 import type { Entity } from '../entities/entity.js';
+import { LONGEST_WALKING, walkingLength } from '../sql/mariadb.js';
 import { isPackable, isTupleList } from '../sql/row-keys.js';
 import { Signatures } from '../sql/signature.js';
 import { SHORT_LIST } from '../sql/sql.js';
 import type { Asked } from './inquiry.js';
-import { LONGEST_WALKING, Overlay } from './overlay.js';
+import { Overlay } from './overlay.js';
 
 /** What is asked about the row that has this primary key. */
 export interface RowLookup {
@@ -124,5 +125,5 @@ function branchOf<T extends RowLookup>(lookup: T): Sized<T> {
   const sql = new Overlay(entity.source);
   const text = sql.question(asked, '', { tables: [], conditions: [], count: 1 });
   const size = Object.values(sql.parameters).flat().length + key.length;
-  return { items: [lookup], size, walks: sql.walks, length: sql.walkingLength(text) };
+  return { items: [lookup], size, walks: sql.walks, length: walkingLength(sql, text) };
 }

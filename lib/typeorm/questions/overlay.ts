@@ -1,15 +1,12 @@
 import type { DataSource, EntityMetadata } from '../../conditions/typeorm.types.js';
-import { Undecidable } from '../../conditions/undecidable.js';
 import { type Column, rootOf } from '../entities/columns.js';
 import { Shape } from '../entities/shape.js';
+import { assertPlannable } from '../sql/mariadb.js';
 import { rowByRow } from '../sql/postgres.js';
 import { group, joinedOn, negated, type Rows, Sql } from '../sql/sql.js';
 import { Writer } from '../sql/write.js';
 import { asStored, parameterOf } from './as-stored.js';
 import type { Asked, HeldRow } from './inquiry.js';
-
-/** To plan a longer statement with recursive queries may take MariaDB more than a gigabyte. */
-export const LONGEST_WALKING = 300_000;
 
 /** A statement in which rows may be as memory holds them, and not as they are stored. */
 export class Overlay extends Sql {
@@ -29,16 +26,8 @@ export class Overlay extends Sql {
   question(asked: Asked, table: string, rows: Rows): string {
     this.walksBefore = this.walks;
     const text = rowByRow(this, () => this.write(asked, table, rows, false));
-    if (this.walkingLength(text) <= LONGEST_WALKING) return text;
-    throw new Undecidable(
-      `The rule comes to more than ${LONGEST_WALKING} characters that SQL cannot share. If the record ` +
-        'has changed, save it first, in a transaction. Else have each allOf() use only one allowed() that leads further.',
-    );
-  }
-
-  /** How much of `LONGEST_WALKING` the last question takes. */
-  walkingLength(text: string): number {
-    return this.dialect === 'mysql' && this.walks > this.walksBefore ? text.length : 0;
+    assertPlannable(this, text);
+    return text;
   }
 
   private write(asked: Asked, table: string, rows: Rows, isNegated: boolean): string {

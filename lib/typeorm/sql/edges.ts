@@ -7,13 +7,19 @@ import {
 } from '../../conditions/predicate.js';
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import type { Column } from '../entities/columns.js';
-import { joinedOn, type Sql } from './sql.js';
+import type { Hop, Sql } from './sql.js';
+
+/** Columns that must be equal. */
+export type Tie = Pick<Hop, 'near' | 'far'>;
 
 /** One step of a loop as a join, from the row whose key is `near` to the one whose key is `far`. */
 export interface Edge {
   /** The alias of the first of `tables`. */
   readonly first: string;
+  /** In the order of the way, from `near` to `far`. */
   readonly tables: readonly string[];
+  /** What ties each of them to the one before. */
+  readonly ties: readonly Tie[];
   readonly conditions: readonly string[];
   readonly near: readonly string[];
   readonly far: readonly string[];
@@ -29,6 +35,7 @@ export function edgeOf(
   let row = first;
   const tables = [tableOf(sql, members[from]!, row)];
   const near = keyOf(sql, members[from]!, row);
+  const ties: Tie[] = [];
   const conditions: string[] = [];
   const add = (predicate: Predicate): void => {
     if (!isEverything(predicate)) conditions.push(write(predicate, row));
@@ -42,13 +49,13 @@ export function edgeOf(
     const isKeyEnough = at === hops.length - 1 && leadsByKey(hop.link!, hop.guard, members[to]!);
     const last = isKeyEnough ? joins.pop() : undefined;
     tables.push(...joins.map(({ table }) => table));
-    conditions.push(...joins.map(joinedOn));
-    if (last) return { first, tables, conditions, near, far: last.near };
+    ties.push(...joins);
+    if (last) return { first, tables, ties, conditions, near, far: last.near };
     row = target;
     conditions.push(...sql.visible(relation, row));
     add(hop.guard);
   }
-  return { first, tables, conditions, near, far: keyOf(sql, members[to]!, row) };
+  return { first, tables, ties, conditions, near, far: keyOf(sql, members[to]!, row) };
 }
 
 export function metadataOf({ key, name }: RulePredicate): EntityMetadata {

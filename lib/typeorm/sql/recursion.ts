@@ -1,14 +1,15 @@
 import type { Loop, Predicate, RulePredicate } from '../../conditions/predicate.js';
 import { type Edge, edgeOf, keyOf, tableOf } from './edges.js';
+import { countedWalk, stepByRanges } from './mariadb.js';
 import { findsAny, findsKey } from './postgres.js';
-import { group, type Rows, select, type Sql } from './sql.js';
+import { group, joinedOn, type Rows, select, type Sql } from './sql.js';
 import { type Place, WalkRows } from './walk-rows.js';
 
 /** Writes a predicate about a row of the walk. */
 type Write = (predicate: Predicate, table: string, rows: Rows | undefined) => string;
 
 /** A step in the direction of the walk: from a row where one member is at, to where another is. */
-interface Move extends Pick<Edge, 'tables' | 'conditions'> {
+interface Move extends Pick<Edge, 'tables' | 'ties' | 'conditions'> {
   readonly from: Place;
   readonly to: Place;
 }
@@ -84,11 +85,15 @@ export class Recursion {
       );
     });
     const moves = steps.map((step): Move => {
-      const { near, far, tables, conditions } = edgeOf(this.sql, members, step, (guard, row) =>
-        this.write(guard, row, undefined),
+      const { near, far, tables, ties, conditions } = edgeOf(
+        this.sql,
+        members,
+        step,
+        (guard, row) => this.write(guard, row, undefined),
       );
       const from = { at: step.to, key: far, refers: true };
-      return { tables, conditions, from, to: { at: step.from, key: near } };
+      const to = { at: step.from, key: near };
+      return { tables: tables.toReversed(), ties, conditions, from, to };
     });
     const at = members.indexOf(this.rule);
     const key = this.walked.keyColumns(at).map((column) => `${this.name}.${column}`);
@@ -118,9 +123,9 @@ export class Recursion {
     )
       return this.alongParents(starts, anchor('0'), edges[0]!);
 
-    const moves = edges.map(({ near, far, tables, conditions }, at): Move => {
+    const moves = edges.map(({ near, far, tables, ties, conditions }, at): Move => {
       const { from, to } = steps[at]!;
-      return { tables, conditions, from: { at: from, key: near }, to: { at: to, key: far } };
+      return { tables, ties, conditions, from: { at: from, key: near }, to: { at: to, key: far } };
     });
     const ends = members.map((member, at) => {
       const row = this.sql.alias();
@@ -177,14 +182,7 @@ export class Recursion {
     const columns = [...starts, ...this.walked.columns()].join(', ');
     if (sql.dialect !== 'mysql')
       return `WITH RECURSIVE ${name} (${columns}) AS (${[...anchors, ...terms].join(' UNION ')}) ${result}`;
-
-    // MariaDB stops at max_recursive_iterations with only a warning, which under noneOf would grant.
-    // So it alone counts the levels, and overflows just before, with an error that has the advice.
-    const advice = sql.name('raise max_recursive_iterations');
-    const counting = (level: string) => (text: string) =>
-      `SELECT /*M! ${level} + 1 + ~0 * (${level} + 2 > @@max_recursive_iterations), */${text.slice('SELECT'.length)}`;
-    const selects = [...anchors.map(counting('0')), ...terms.map(counting(`${name}.${advice}`))];
-    return `WITH RECURSIVE ${name} (/*M! ${advice}, */ ${columns}) AS (${selects.join(' UNION ')}) /*M! CYCLE ${columns} RESTRICT */ ${result}`;
+    return `${countedWalk(sql, name, columns, anchors, terms)} ${result}`;
   }
 
   /** The recursive part of the query. `carried` are the columns that a step leaves as they are. */
@@ -194,12 +192,24 @@ export class Recursion {
       return [this.overAllEdges(carried, moves)];
     // PostgreSQL takes one recursive term only.
     const isLateral = sql.dialect === 'postgres' && moves.length > 1;
-    const terms = moves.map(({ from, to, tables, conditions }) =>
-      select([...carried, ...this.walked.row(to)], isLateral ? tables : [name, ...tables], [
-        ...this.walked.isAt(from),
+    const terms = moves.map(({ from, to, tables, ties, conditions }) => {
+      const { walked } = this;
+      const columns = [...carried, ...walked.row(to)];
+      // A subquery may become a table of the join.
+      const isJoin = tables.length > 1 || conditions.some((one) => /select/i.test(one));
+      if (sql.dialect === 'mysql' && isJoin) {
+        const all = [walked.tieTo(from), ...ties];
+        return stepByRanges(columns, [name, ...tables], all, [
+          ...walked.isOf(from.at),
+          ...conditions,
+        ]);
+      }
+      return select(columns, isLateral ? tables : [name, ...tables], [
+        ...walked.isAt(from),
+        ...ties.map(joinedOn),
         ...conditions,
-      ]),
-    );
+      ]);
+    });
     if (!isLateral) return terms;
     const next = sql.alias();
     return [`SELECT ${next}.* FROM ${name}, LATERAL (${terms.join(' UNION ALL ')}) ${next}`];
@@ -210,13 +220,13 @@ export class Recursion {
     const { sql, name } = this;
     const [edges, columns] = [sql.alias(), this.walked.columns()];
     const column = (at: number): string => sql.name(`e${at}`);
-    const selects = moves.map(({ from, to, tables, conditions }) =>
+    const selects = moves.map(({ from, to, tables, ties, conditions }) =>
       select(
         [...this.walked.row(from), ...this.walked.row(to)].map(
           (value, at) => `${value} AS ${column(at)}`,
         ),
         tables,
-        conditions,
+        [...ties.map(joinedOn), ...conditions],
       ),
     );
     return select(

@@ -1,5 +1,5 @@
 import type { Loop, RulePredicate } from '../../conditions/predicate.js';
-import { keyOf, metadataOf, tableOf } from './edges.js';
+import { keyOf, metadataOf, tableOf, type Tie } from './edges.js';
 import { joinedOn, select, type Sql } from './sql.js';
 
 /** A member of a loop, and the key of a row. */
@@ -66,13 +66,14 @@ export class WalkRows {
     return this.loop.members.length > 1 ? [`${this.name}.${this.sql.name('rule')} = ${at}`] : [];
   }
 
+  isAt(place: Place): string[] {
+    return [...this.isOf(place.at), joinedOn(this.tieTo(place))];
+  }
+
   /** SQLite compares by the collation on the left, which in a join is that of the key referred to. */
-  isAt({ at, key, refers }: Place): string[] {
+  tieTo({ at, key, refers }: Place): Tie {
     const walked = this.keyColumns(at).map((column) => `${this.name}.${column}`);
-    return [
-      ...this.isOf(at),
-      joinedOn(refers ? { far: walked, near: key } : { far: key, near: walked }),
-    ];
+    return refers ? { far: walked, near: key } : { far: key, near: walked };
   }
 }
 
