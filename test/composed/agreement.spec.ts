@@ -13,6 +13,8 @@ import { CHECKS, LISTS, load, type Way } from './ways.js';
 const RULES = Number(process.env.AGREEMENT_RULES ?? 200);
 const SEED = Number(process.env.AGREEMENT_SEED ?? 1);
 const RULES_A_WORLD = 100;
+/** Always tried: on new tables, MySQL 8.4 plans a hash join for its walk, and may then misjudge a row. */
+const HASH_JOINED = 9_002_766;
 
 function build(rule: Rule) {
   const conditions = (given: Conditions) =>
@@ -97,10 +99,10 @@ describe.each(databases)('on $name', (database) => {
         }
       };
 
-      for (let index = 0; index < RULES; index++) {
-        const seed = SEED * 1_000_000 + index;
-        if (index % RULES_A_WORLD === 0) {
-          await store(source, (world = worldOf(dice(-seed))));
+      for (let index = -1; index < RULES; index++) {
+        const seed = index < 0 ? HASH_JOINED : SEED * 1_000_000 + index;
+        if (index < 0 || index % RULES_A_WORLD === 0) {
+          await store(source, (world = worldOf(dice((seed % RULES_A_WORLD) - seed))));
           loads = await load(source, world);
         }
         const isAsRight = (wrong: string[]) => wrong.length === 0;

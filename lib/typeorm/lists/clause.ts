@@ -2,7 +2,7 @@ import type { Listed } from '../../conditions/listed.js';
 import type { Predicate } from '../../conditions/predicate.js';
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import type { Entity } from '../entities/entity.js';
-import { assertPlannable } from '../sql/mariadb.js';
+import { assertPlannable } from '../sql/mysql.js';
 import { group, Sql } from '../sql/sql.js';
 import { Writer } from '../sql/write.js';
 import { ALIAS, writeRule, type WrittenRule } from './template.js';
@@ -11,7 +11,7 @@ import { ALIAS, writeRule, type WrittenRule } from './template.js';
 const KEYWORDS = new Set(
   (
     'ALL AND AS CASE CYCLE DISTINCT ELSE END EXISTS FROM ILIKE IN IS JOIN LATERAL LEFT LIKE LIMIT NOT NULL OFFSET ON OR ' +
-    'RECURSIVE RESTRICT SELECT THEN TRUE UNION VALUES WHEN WHERE WITH'
+    'RECURSIVE RESTRICT SELECT STRAIGHT_JOIN THEN TRUE UNION VALUES WHEN WHERE WITH'
   ).split(' '),
 );
 

@@ -3,7 +3,7 @@ import type { Predicate } from '../../conditions/predicate.js';
 import type { EntityManager } from '../../conditions/typeorm.types.js';
 import { dialectOf, rootOf } from '../entities/columns.js';
 import type { Entity } from '../entities/entity.js';
-import { LONGEST_WALKING, walkingLength } from '../sql/mariadb.js';
+import { LONGEST_WALKING, walkingLength } from '../sql/mysql.js';
 import { isPackable, isTupleList } from '../sql/row-keys.js';
 import { Signatures } from '../sql/signature.js';
 import { SHORT_LIST } from '../sql/sql.js';

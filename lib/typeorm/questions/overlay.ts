@@ -1,7 +1,7 @@
 import type { DataSource, EntityMetadata } from '../../conditions/typeorm.types.js';
 import { type Column, rootOf } from '../entities/columns.js';
 import { Shape } from '../entities/shape.js';
-import { assertPlannable } from '../sql/mariadb.js';
+import { assertPlannable } from '../sql/mysql.js';
 import { rowByRow } from '../sql/postgres.js';
 import { group, joinedOn, negated, type Rows, Sql } from '../sql/sql.js';
 import { Writer } from '../sql/write.js';

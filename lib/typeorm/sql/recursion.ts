@@ -1,6 +1,6 @@
 import type { Loop, Predicate, RulePredicate } from '../../conditions/predicate.js';
 import { type Edge, edgeOf, keyOf, tableOf } from './edges.js';
-import { countedWalk, stepByRanges } from './mariadb.js';
+import { countedWalk, joinedStep } from './mysql.js';
 import { findsAny, findsKey } from './postgres.js';
 import { group, joinedOn, type Rows, select, type Sql } from './sql.js';
 import { type Place, WalkRows } from './walk-rows.js';
@@ -199,7 +199,7 @@ export class Recursion {
       const isJoin = tables.length > 1 || conditions.some((one) => /select/i.test(one));
       if (sql.dialect === 'mysql' && isJoin) {
         const all = [walked.tieTo(from), ...ties];
-        return stepByRanges(columns, [name, ...tables], all, [
+        return joinedStep(columns, [name, ...tables], all, [
           ...walked.isOf(from.at),
           ...conditions,
         ]);

@@ -1,4 +1,4 @@
-// How walks are put to MariaDB. MySQL shares its dialect, and skips each comment that starts `M!`.
+// How walks are put to MySQL and MariaDB. Only MariaDB reads a comment that starts `M!`.
 import { Undecidable } from '../../conditions/undecidable.js';
 import type { Tie } from './edges.js';
 import { select, type Sql } from './sql.js';
@@ -6,7 +6,7 @@ import { select, type Sql } from './sql.js';
 /** To plan a longer statement with recursive queries may take MariaDB more than a gigabyte. */
 export const LONGEST_WALKING = 200_000;
 
-const IN_ORDER = 'SELECT /*M! STRAIGHT_JOIN */';
+const IN_ORDER = 'SELECT /*+ NO_BNL() */ STRAIGHT_JOIN';
 
 /** How much of `LONGEST_WALKING` a condition takes. */
 export function walkingLength({ dialect }: Sql, text: string): number {
@@ -22,12 +22,12 @@ export function assertPlannable(sql: Sql, text: string): void {
 }
 
 /**
- * A recursive term of several tables, the walk being the first. MariaDB keeps the row that it last
- * found by a unique key into the next level, though a join buffer has overwritten it, and so may
- * judge another row. A lookup by a range is never kept. It is planned only in the order given, and
- * if no other condition offers an index.
+ * A recursive term of several tables, the walk being the first. Both databases keep the row that they
+ * last found by a unique key into the next level, though a join buffer has overwritten it, and so may
+ * judge another row. MySQL takes a hint to use no buffer. MariaDB is given ranges, whose rows it never
+ * keeps. It looks those up only in the order given, and if no other condition offers an index.
  */
-export function stepByRanges(
+export function joinedStep(
   columns: readonly string[],
   tables: readonly string[],
   ties: readonly Tie[],
