@@ -1,7 +1,7 @@
 // Statements that MySQL 8.4 and MariaDB 10.11 answer wrongly, if they are written the plain way.
 import { describe, expect, it } from '@jest/globals';
 import { allOf, allowed, anyOf, noneOf, where } from 'nestjs-can';
-import { Not } from 'typeorm';
+import { In, Not } from 'typeorm';
 import { start } from '../support/app.js';
 import { databases } from '../support/databases.js';
 import { idsOf, visible } from '../support/forum.js';
@@ -77,5 +77,19 @@ describe.each(databases)('on $name, a walk through several tables', (database) =
     const gate = app.gate.define('view', () => rule).forUser({ id: 1 });
 
     expect(await visible(app, gate, Folder)).toEqual([2, 6, 7, 8, 9, 11]);
+  });
+});
+
+describe.each(databases)('on $name, a walk that has a constant beside a subquery', (database) => {
+  it('filters a write to its own table', async () => {
+    const app = await start({ database, entities: Object.values(ENTITIES) });
+    const { manager } = app.source;
+    await manager.insert(Folder, [{ id: 1, tier: 1 }, { id: 2, parentId: 1 }, { id: 3 }]);
+    const never = where({ level: In([]), children: { tier: 2 } });
+    const rule = anyOf(never, where({ tier: 1 }), where({ parent: allowed('edit') }));
+    const gate = app.gate.define('edit', () => rule).forUser({ id: 1 });
+
+    await manager.update(Folder, await gate.where('edit', Folder), { level: 9 });
+    expect(idsOf(await manager.findBy(Folder, { level: 9 }))).toEqual([1, 2]);
   });
 });

@@ -99,8 +99,9 @@ class MySqlWrite {
     const row = sql.alias();
     // MySQL cuts out a subquery beside a constant, and then forgets that it was in a derived table.
     const key = sql.column(row, metadata.primaryColumns[0]!);
-    // Within a WITH, MariaDB does not know the row.
-    const truth = text.includes('WITH ') ? 'RAND() < 2' : `${key} <=> ${key}`;
+    // Within a WITH, MariaDB does not know the row. With RAND(), MySQL would test a subquery's
+    // condition only after it has dropped that subquery's duplicates.
+    const truth = text.includes('WITH ') ? 'CONNECTION_ID() >= 0' : `${key} <=> ${key}`;
     const condition = text
       .replaceAll(ALIAS, () => row)
       .replace(CONSTANT, (whole, bit?: string) => (bit ? `${bit} = (${truth})` : whole));
