@@ -3,7 +3,8 @@ import { policyOf, Post, PostSchema } from './blog.js';
 import { onPostgres } from './postgres.js';
 import { interleave, timed } from './support.js';
 
-const PAGES = 100;
+// Short turns, so that a change in the machine's speed meets all contenders alike.
+const PAGES = 10;
 
 await onPostgres(PostSchema, policyOf, async (gate, posts) => {
   await posts.query(
@@ -15,7 +16,7 @@ await onPostgres(PostSchema, policyOf, async (gate, posts) => {
     timed(PAGES, async (round) => {
       const ids = [];
       for (let index = 0; index < PAGES; index++) {
-        const rows = await page({ id: (index * 37 + (round + 10) * 101) % 5000, role: 'author' });
+        const rows = await page({ id: (index * 37 + (round + 1000) * 101) % 5000, role: 'author' });
         ids.push(rows.map(({ id }) => id));
       }
       return ids;
@@ -34,6 +35,6 @@ await onPostgres(PostSchema, policyOf, async (gate, posts) => {
       ),
       scope: pages(async (user) => (await gate.forUser(user).scope('view', builder())).getMany()),
     },
-    { rounds: 41, warmUp: 8 },
+    { rounds: 401, warmUp: 300 },
   );
 });
