@@ -279,7 +279,10 @@ describe.each(databases)('on $name', (database) => {
       const comments = app.source.createQueryBuilder(Comment, 'c').innerJoin('c.post', 'p');
       expect(() => comments.where({ post })).toThrow(dropped);
       const authors = app.source.createQueryBuilder(Post, 'p').innerJoin('p.comments', 'c');
-      expect(() => authors.where({ comments: { id: 1, post } })).toThrow(/only the key of/);
+      // TypeORM 0.3 takes no one-to-many relation here.
+      expect(() => authors.where({ comments: { id: 1, post } })).toThrow(
+        /only the key of|Cannot query across/,
+      );
     });
 
     it("holds under a relation of a builder, and leaves an app's own conditions alone", async () => {
