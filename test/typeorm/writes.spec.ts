@@ -270,6 +270,10 @@ describe.each(databases)('on $name', (database) => {
     it.each<[string, (given: Promise<any[]>) => Promise<object>]>([
       ['one alternative', async (given) => ({ ...(await given)[0] })],
       ['the original', async (given) => (await given)[0]],
+      [
+        'a copy with a constructor',
+        async (given) => ({ ...(await given)[0], constructor: { name: 'Post' } }),
+      ],
       ['its array, spread', async (given) => ({ ...((await given) as object) })],
       ['its promise, spread', async (given) => ({ ...(given as object) })],
     ])('fails under a relation where TypeORM would read only the id beside %s', async (_, of) => {

@@ -1,5 +1,6 @@
 // Writes and builders read find conditions in another way than a find does, which could lose a rule.
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
+import { classOf } from '../../support/classes.js';
 import { isObject } from '../../support/maybe-promise.js';
 import { Carrying } from '../parse/carried.js';
 import { isOperator } from '../parse/parse-operator.js';
@@ -77,6 +78,6 @@ function dropped(at: string): Error {
 
 function isPlain(value: unknown): value is object {
   return (
-    Array.isArray(value) || (isObject(value) && (value.constructor?.name ?? 'Object') === 'Object')
+    Array.isArray(value) || (isObject(value) && (classOf(value)?.name ?? 'Object') === 'Object')
   );
 }
