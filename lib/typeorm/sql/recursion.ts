@@ -195,8 +195,8 @@ export class Recursion {
     const terms = moves.map(({ from, to, tables, ties, conditions }) => {
       const { walked } = this;
       const columns = [...carried, ...walked.row(to)];
-      // A subquery may become a table of the join.
-      const isJoin = tables.length > 1 || conditions.some((one) => /select/i.test(one));
+      // Any condition may hold a subquery, a `Raw`'s too, which may become a table of the join.
+      const isJoin = tables.length > 1 || conditions.length > 0;
       if (sql.dialect === 'mysql' && isJoin) {
         const all = [walked.tieTo(from), ...ties];
         return joinedStep(columns, [name, ...tables], all, [
