@@ -83,7 +83,6 @@ function carrierOf(column: Column): Carrier {
 }
 
 export function nest(keys: readonly string[], value: object): object {
-  if (keys.length === 0) return value;
   return keys.reduceRight((inner, key) => ({ [key]: inner }), value);
 }
 

@@ -6,7 +6,6 @@ import { Signatures } from './signature.js';
 /** The rows of a table with inheritance, each class's under its own predicate. The root is first. */
 export function byClass(parts: readonly (readonly [Entity, Predicate])[]): Predicate {
   const [{ metadata, source }, ofRoot] = parts[0]!;
-  if (parts.length === 1) return ofRoot;
   const signatures = new Signatures();
   const others = parts
     .slice(1)

@@ -7,10 +7,7 @@ import {
 } from '../../conditions/predicate.js';
 import type { EntityMetadata } from '../../conditions/typeorm.types.js';
 import type { Column } from '../entities/columns.js';
-import type { Hop, Sql } from './sql.js';
-
-/** Columns that must be equal. */
-export type Tie = Pick<Hop, 'near' | 'far'>;
+import type { Sql, Tie } from './sql.js';
 
 /** One step of a loop as a join, from the row whose key is `near` to the one whose key is `far`. */
 export interface Edge {

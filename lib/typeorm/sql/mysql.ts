@@ -1,7 +1,6 @@
 // How walks are put to MySQL and MariaDB. Only MariaDB reads a comment that starts `M!`.
 import { Undecidable } from '../../conditions/undecidable.js';
-import type { Tie } from './edges.js';
-import { select, type Sql } from './sql.js';
+import { select, type Sql, type Tie } from './sql.js';
 
 /** To plan a longer statement with recursive queries may take MariaDB more than a gigabyte. */
 export const LONGEST_WALKING = 200_000;
@@ -14,7 +13,7 @@ export function walkingLength({ dialect }: Sql, text: string): number {
 }
 
 export function assertPlannable(sql: Sql, text: string): void {
-  if (text.length <= LONGEST_WALKING || walkingLength(sql, text) === 0) return;
+  if (walkingLength(sql, text) <= LONGEST_WALKING) return;
   throw new Undecidable(
     `The rule comes to more than ${LONGEST_WALKING} characters that SQL cannot share. Have each allOf() ` +
       'use only one allowed() that leads further, and save a changed record first, in a transaction.',

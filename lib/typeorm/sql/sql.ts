@@ -14,6 +14,9 @@ export interface Hop {
   readonly far: readonly string[];
 }
 
+/** Columns that must be equal. */
+export type Tie = Pick<Hop, 'near' | 'far'>;
+
 /** The few known rows that a check is about, as the FROM and WHERE that give them. */
 export interface Rows {
   readonly tables: readonly string[];
@@ -162,7 +165,7 @@ export class Sql {
   }
 }
 
-export function joinedOn({ near, far }: Pick<Hop, 'near' | 'far'>): string {
+export function joinedOn({ near, far }: Tie): string {
   const pairs = far.map((column, index) => `${column} = ${near[index]}`);
   return group('AND', pairs);
 }

@@ -1,6 +1,6 @@
 import type { Loop, RulePredicate } from '../../conditions/predicate.js';
-import { keyOf, metadataOf, tableOf, type Tie } from './edges.js';
-import { joinedOn, select, type Sql } from './sql.js';
+import { keyOf, metadataOf, tableOf } from './edges.js';
+import { joinedOn, select, type Sql, type Tie } from './sql.js';
 
 /** A member of a loop, and the key of a row. */
 export interface Place {
